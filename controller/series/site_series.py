@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from controller.series.choice import Found, by_elimination, by_name, column_name, no_such_column
-from controller.series.conversion import convert
 from controller.series.curve import Curve
 from controller.series.files.series_file import SeriesFile
 from controller.series.gaps import Flaws
@@ -20,8 +19,6 @@ from controller.site.column import Column, FileSettings
 from controller.site.feed import Feed
 from controller.site.urdb import Tariff
 from drivers.errors import InputError
-
-__all__ = ["SiteSeries", "convert", "read_series"]
 
 log = logging.getLogger(__name__)
 
@@ -98,10 +95,9 @@ def _find_columns(
     missing = [key for key in columns if not found[key] and key not in (*site.guides, *site.weather_driven, *fed)]
     from_given = [key for key in missing if not columns[key].file]
     for key in missing:
-        if columns[key].file:
+        if columns[key].file or from_given == [key]:
             found[key] = by_elimination(columns[key], files[key], found)
-        elif from_given == [key]:
-            found[key] = by_elimination(columns[key], files[key], found)
+        if from_given == [key]:
             notes += [f"{file.path}: its only column, {file.names[at]!r}, is read as {key}" for file, at in found[key]]
     absent = {key: no_such_column(key, column_name(key, columns[key]), files[key]) for key in columns if not found[key]}
     if problems := [absent[key] for key in missing if key in absent and (columns[key].file or key not in optional)]:

@@ -11,11 +11,12 @@ from controller.series.files.dates import clock_times
 from controller.series.files.local_clock import to_utc
 from controller.series.files.stamps import Stamps, read_stamps
 from controller.series.files.steps import row_lengths
-from controller.series.files.table import END_WORDS, Table
+from controller.series.files.table import Table
 from controller.series.times import DAY, HOUR
 from controller.site.column import FileSettings, zone_named
 from drivers.errors import InputError
 
+_END_WORDS = r"(?<![a-z])(end|ende|ending|endtime|until|bis|fin)(?![a-z])|^to$"
 _ZONES_IN_HEADERS = {"cet|cest|mez|mesz": "Europe/Brussels", "eet|eest": "Europe/Athens", "wet": "Europe/Lisbon"}
 
 
@@ -90,7 +91,7 @@ def _labels(table: Table, stamps: Stamps, clock: Floats, shown_by_change: bool, 
     header = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.time_name).casefold()
     if stamps.is_range.any():
         return "start"
-    if re.search(END_WORDS, header):
+    if re.search(_END_WORDS, header):
         return "end"
     if shown_by_change:
         notes.append(f"{table.path}: times are read as the ends of intervals, as the rows at the clock change show")

@@ -1,0 +1,75 @@
+"""Where a file's data begin, below any titles, and what its columns are called."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+from controller.series.files.rows import Row
+from controller.series.files.stamps import is_date, is_day_count, is_time
+from controller.series.files.time_columns import DATE_PARTS
+from drivers.errors import InputError
+
+_TIME_WORDS = r"time|date|datum|zeit|epoch|unix|^ts?$|start|fecha|tijd"
+_UNIT = r"[\[(].*[\])]|\S+/\S+|[kM]?(?:Wh?|VA?|var|A|g|m)|Hz|°?[CF%-]|EUR|USD|[€$£]"
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", cell.strip()))
+
+
+def first_row(path: Path, head: list[Row]) -> tuple[int, int]:
+    """Where the data begin, and which of their cells holds the date."""
+    for index, (_, cells) in enumerate(head[:-1]):
+        if set(DATE_PARTS) <= set(lowered := [cell.strip().casefold() for cell in cells]):
+            return index + 1, lowered.index("year")
+    titled = {at for _, cells in head[:20] for at, cell in enumerate(cells) if re.search(_TIME_WORDS, cell.casefold())}
+    for test, places in ((is_date, None), (is_time, titled | {0}), (is_day_count, titled)):
+        sample = head[-12:] + head[:12]
+        found = Counter(at for _, cells in sample for at, cell in enumerate(cells) if len(cells) > 1 and test(cell))
+        common = [at for at, count in found.items() if 2 * count >= max(found.values()) and 4 * count > len(sample)]
+        common = [at for at in common if places is None or at in places]
+        if common or (found and places is None and len(head) < 12):
+            at = min(common or found)
+            return _start_of_data(head, at, [len(cells) > at and test(cells[at]) for _, cells in head]), at
+    line, cells = head[1]
+    raise InputError(f"{path}: row {line}: {cells[0][:60]!r} is no time, and no column has times like 2025-06-01 12:00")
+
+
+def _start_of_data(head: list[Row], at: int, timed: list[bool]) -> int:
+    """A title may hold a date too, but a header follows it."""
+    worded = [
+        index
+        for index, (_, cells) in enumerate(head)
+        if not timed[index] and any(timed[index:]) and len(cells) > max(at, 1) and not any(map(_is_number, cells))
+    ]
+    header = next((index for index in worded if timed[index + 1] and sum(timed[:index]) < 3), -1)
+    first = timed.index(True, header + 1)
+    # A first row whose time is spoilt is still a row, to be refused as one.
+    while first > 1 and len(above := head[first - 1][1]) > at and any(map(_is_number, above)):
+        under_header = first - 2 in worded and len(head[first - 2][1]) == len(above) and all(head[first - 2][1][1:])
+        if not above[at][:1].isdigit() and (not under_header or re.search(_TIME_WORDS, above[at].casefold())):
+            break
+        first -= 1
+    return first
+
+
+def header_names(above: list[list[str]], at: int) -> list[str]:
+    """The last row above the data, with a row of units joined to the names over it."""
+    rows = [
+        [" ".join(cell.replace("\ufeff", "").split()) for cell in cells] for cells in above if len(cells) > max(at, 1)
+    ]
+    if not rows:
+        return []
+    rows[-1][0] = rows[-1][0].lstrip("# ")
+    labels = [cell for index, cell in enumerate(rows[-1]) if index != at and cell]
+    units = [cell for cell in labels if re.fullmatch(_UNIT, cell, re.IGNORECASE)]
+    stacked = len(rows) > 1 and len(rows[-2]) == len(rows[-1]) and any(rows[-2][1:])
+    if stacked and units and 2 * len(units) >= len(labels) and _are_names(rows[-2], at):
+        return [f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in zip(*rows[-2:], strict=True)]
+    return rows[-1]
+
+
+def _are_names(cells: list[str], at: int) -> bool:
+    """A title may stand over a header that is only a unit; it fills fewer cells, or holds figures."""
+    others = cells[:at] + cells[at + 1 :]
+    return 2 * sum(map(bool, others)) > len(others) and not any(is_date(cell) or _is_number(cell) for cell in others)
