@@ -11,8 +11,6 @@ from drivers.settings import DeviceSettings
 from drivers.tables import Fraction, NonNegative, Positive, PositiveSeconds, Table
 
 Efficiency = Annotated[float, Field(strict=True, gt=0, le=1)]
-
-
 FinalSoc = Annotated[
     Annotated[Literal["value", "initial", "free"], Tag("<word>")] | Annotated[Fraction, Tag("<number>")],
     Discriminator(word_or_number),

@@ -32,7 +32,7 @@ class Generator(Asset):
     min_down: Seconds = 0.0
     ramp_kw_per_hour: Positive | None = None
     """Between running steps. A start may go to, and a stop may come from, `min_kw` or one step's ramp if more."""
-    emissions_kg_per_kwh: dict[str, NonNegative] = {}  # noqa: RUF012 (pydantic copies defaults)
+    emissions_kg_per_kwh: dict[str, NonNegative] = {}
     heat: HeatRecovery | None = None
     start_timeout: PositiveSeconds = 60.0
     warm_up: Seconds = 30.0

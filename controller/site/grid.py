@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import ValidationError, ValidationInfo, model_validator
 
 from controller.site.asset import Asset
+from controller.site.clock import DAY_SECONDS
 from controller.site.column import PriceColumn
 from controller.site.series import Limit, Outage, Outages, Price, Series, Source
 from controller.site.urdb import read_tariff
@@ -34,7 +35,7 @@ class DemandCharge(Table):
 
     @model_validator(mode="after")
     def _divides_a_day(self) -> Self:
-        if 86400 % self.interval:
+        if DAY_SECONDS % self.interval:
             raise ValueError('interval must divide a day, like "15min" or "1h"')
         return self
 
@@ -55,7 +56,7 @@ class Grid(Asset):
     export_price: Price = 0.0
     demand_charge: DemandCharge | None = None
     contract: Contract | None = None
-    emissions_kg_per_kwh: dict[str, NonNegative] = {}  # noqa: RUF012 (pydantic copies defaults)
+    emissions_kg_per_kwh: dict[str, NonNegative] = {}
     outages: tuple[Outage, ...] = ()
     available: Series = 1.0
 

@@ -44,7 +44,7 @@ class About(Table):
     currency: str = "EUR"
     latitude: Annotated[float, Field(strict=True, ge=-90, le=90)] | None = None
     longitude: Annotated[float, Field(strict=True, ge=-180, le=180)] | None = None
-    emission_cost_per_kg: dict[str, NonNegative] = {}  # noqa: RUF012 (pydantic copies defaults)
+    emission_cost_per_kg: dict[str, NonNegative] = {}
 
     def emission_cost(self, kg_by_substance: Mapping[str, float]) -> float:
         return sum(kg * self.emission_cost_per_kg.get(substance, 0.0) for substance, kg in kg_by_substance.items())

@@ -1,6 +1,7 @@
 """A whole site, and reading it from a file."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
@@ -41,13 +42,17 @@ _ASSET_FIELDS = (
     "heat_loads",
     "cold_loads",
 )
-# A plan has the columns grid_kw and unserved_kw beside those of the assets.
-_RESERVED_NAMES = (GRID, "unserved")
+# A plan has the columns grid_kw and unserved_kw beside those of the assets, and the rest are series keys.
+_RESERVED_NAME = r"grid|unserved|(grid|unserved|weather)\..*|.*\.(forecast|modelled)"
 _DEADBAND_SHARE = 0.005
 
 
 def _named(table: Any, name: str) -> Any:
-    return {**table, "name": name} if isinstance(table, Mapping) else table
+    if not isinstance(table, Mapping):
+        return table
+    if table.get("name", name) != name:
+        raise ValueError(f"{name} has its name from the heading of its table; remove name = {table['name']!r}")
+    return {**table, "name": name}
 
 
 class Site(Table):
@@ -64,8 +69,8 @@ class Site(Table):
     sizing: SizingSettings = SizingSettings()
     grid: Grid | None = None
     batteries: dict[str, Battery] = Field({}, alias="battery")
-    pv: dict[str, Pv] = {}  # noqa: RUF012 (pydantic copies defaults)
-    wind: dict[str, Wind] = {}  # noqa: RUF012
+    pv: dict[str, Pv] = {}
+    wind: dict[str, Wind] = {}
     generators: dict[str, Generator] = Field({}, alias="generator")
     loads: dict[str, Load] = Field({}, alias="load")
     flexible_loads: dict[str, FlexibleLoad] = Field({}, alias="flexible_load")
@@ -84,25 +89,35 @@ class Site(Table):
     @classmethod
     def _name_the_assets(cls, tables: Any, info: ValidationInfo) -> Any:
         if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
-            kind = cls.model_fields[str(info.field_name)].alias or info.field_name
-            raise ValueError(f"each asset needs a name: write [{kind}.NAME]")
+            raise ValueError(f"each asset needs a name: write [{cls._kind(str(info.field_name))}.NAME]")
         return {name: _named(table, name) for name, table in tables.items()}
+
+    @classmethod
+    def _kind(cls, field: str) -> str:
+        return cls.model_fields[field].alias or field
+
+    def _headings(self) -> list[tuple[str, str]]:
+        """Each asset's name, with the heading of its table."""
+        return [(name, f"{self._kind(field)}.{name}") for field in _ASSET_FIELDS for name in getattr(self, field)]
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if problems := [*self._problems(), *self._physics_problems()]:
+        if problems := [*self._name_problems(), *self._link_problems(), *self._physics_problems()]:
             raise ValueError("\n".join(problems))
         return self
 
-    def _problems(self) -> Iterator[str]:
-        uses = Counter(name for field in _ASSET_FIELDS for name in getattr(self, field))
-        for field in _ASSET_FIELDS:
-            for name in getattr(self, field):
-                key = f"{type(self).model_fields[field].alias or field}.{name}"
-                if uses[name] > 1:
-                    yield f"{key}: another asset has this name"
-                if name.partition(".")[0] in _RESERVED_NAMES or not name.strip() or not name.isprintable():
-                    yield f"{key}: {name!r} cannot name an asset"
+    def _name_problems(self) -> Iterator[str]:
+        uses = Counter(name for name, _ in self._headings())
+        for name, heading in self._headings():
+            if uses[name] > 1:
+                yield f"{heading}: another asset has this name"
+            if re.fullmatch(_RESERVED_NAME, name) or not name.strip() or not name.isprintable():
+                yield f"{heading}: {name!r} cannot name an asset"
+        if not self.assets:
+            yield "the site is empty: add a [grid] table or an asset such as [battery.NAME]"
+
+    def _link_problems(self) -> Iterator[str]:
+        """Of tables that name or need another."""
         shared = [(name, battery.hybrid.pv) for name, battery in self.batteries.items() if battery.hybrid]
         for name, pv in shared:
             if pv not in self.pv:
@@ -119,18 +134,16 @@ class Site(Table):
             "generator": self.generators,
         }
         yield from self.sizing.strangers(sizable)
-        if not self.assets:
-            yield "the site is empty: add a [grid] table or an asset such as [battery.NAME]"
 
     def _physics_problems(self) -> Iterator[str]:
-        keys = {n: f"{type(self).model_fields[f].alias or f}.{n}" for f in _ASSET_FIELDS for n in getattr(self, f)}
+        headings = dict(self._headings())
         wired = {**self.electric_assets, **self.chillers}
-        yield from misplaced(self.network, {keys.get(name, name): asset.bus for name, asset in wired.items()})
+        yield from misplaced(self.network, {headings.get(name, name): asset.bus for name, asset in wired.items()})
         for name, key in self.weather_driven.items():
             if not isinstance(self.sources.get(key), Column):
-                yield f"{keys[name]}: its model needs {key}, as a column or a file"
+                yield f"{headings[name]}: its model needs {key}, as a column or a file"
             if not isinstance(self.renewables[name].series, Column):
-                yield f"{keys[name]}.series: a number leaves nothing for its model to give"
+                yield f"{headings[name]}.series: a number leaves nothing for its model to give"
 
     @cached_property
     def zone(self) -> ZoneInfo:

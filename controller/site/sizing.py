@@ -70,10 +70,10 @@ class SizingSettings(Table):
     """The share of the load's energy that must be served."""
     interest: Fraction = 0.05
     step: PositiveSeconds = 3600.0
-    pv: dict[str, PowerCosts] = {}  # noqa: RUF012 (pydantic copies defaults)
-    wind: dict[str, PowerCosts] = {}  # noqa: RUF012
-    battery: dict[str, StorageCosts] = {}  # noqa: RUF012
-    generator: dict[str, PowerCosts] = {}  # noqa: RUF012
+    pv: dict[str, PowerCosts] = {}
+    wind: dict[str, PowerCosts] = {}
+    battery: dict[str, StorageCosts] = {}
+    generator: dict[str, PowerCosts] = {}
     line: Line | None = None
 
     @model_validator(mode="after")

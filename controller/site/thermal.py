@@ -20,7 +20,7 @@ class ThermalAsset(Asset):
 class Boiler(ThermalAsset):
     max_kw: Positive
     cost_per_kwh: NonNegative
-    emissions_kg_per_kwh: dict[str, NonNegative] = {}  # noqa: RUF012 (pydantic copies defaults)
+    emissions_kg_per_kwh: dict[str, NonNegative] = {}
 
 
 class Chiller(ThermalAsset):
