@@ -13,7 +13,7 @@ from pathlib import Path
 import aiohttp
 
 from benchmarks import live
-from benchmarks.harness import Table, verdict
+from benchmarks.harness import Table, main, verdict
 from controller.service.ticks import Lateness, ticks
 from drivers.clock import Clock
 
@@ -131,4 +131,4 @@ def _row(loop: str, count: float, mean: float, slow: float, missed: float) -> di
 
 
 if __name__ == "__main__":
-    live.main(run, partial(run, seconds=600))
+    main(run, full=partial(run, seconds=600))

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.examples import example_site
-from benchmarks.harness import Table, verdict
-from benchmarks.live import main
+from benchmarks.harness import Table, main, verdict
 from controller.forecast.outlook import outlook_from_series
 from controller.planner.planner import make_plan
 from controller.planner.request import PlanRequest, State
@@ -73,4 +72,4 @@ def _row(what: str, seconds: list[float], target: str) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    main(run, partial(run, ticks=round(DAY), inferences=1000))
+    main(run, full=partial(run, ticks=round(DAY), inferences=1000))

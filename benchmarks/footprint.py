@@ -17,7 +17,7 @@ import aiohttp
 
 from benchmarks import live
 from benchmarks.examples import SIZES
-from benchmarks.harness import Table, timed, verdict
+from benchmarks.harness import Table, main, timed, verdict
 from controller.series.site_series import read_series
 from controller.series.times import DAY
 from controller.site import load_site
@@ -150,4 +150,4 @@ def _row(what: str, form: str, figure: float, most: float, beside: str) -> _Row:
 
 
 if __name__ == "__main__":
-    live.main(run, partial(run, seconds=600.0, days=30))
+    main(run, full=partial(run, seconds=600.0, days=30))

@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -28,6 +29,10 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * width for width in widths])
         return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+
+
+Benchmark = Callable[[Path | None], Iterable[Table]]
+"""It is given the folder of measured data, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -60,17 +65,26 @@ def hardware() -> str:
     return f"{processor}, {os.cpu_count()} cores, {software}"
 
 
-def main(*benchmarks: Callable[[Path | None], Iterable[Table]]) -> None:
-    """Print the tables of these benchmarks, each of which is given the folder of data, if there is one."""
+def main(*benchmarks: Benchmark, full: Benchmark | None = None) -> None:
+    """Print the tables of these benchmarks. One whose data is missing or damaged does not stop the others."""
     parser = argparse.ArgumentParser(description="Measure gridhelm, by default on data that it makes.")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="use this data instead: see docs/benchmarks.md")
-    folder = parser.parse_args().data
-    if folder and not folder.is_dir():
-        parser.error(f"--data: {folder} is no folder")
-    print(f"Hardware: {hardware()}\nData: {folder or 'made'}")
+    if full:
+        parser.add_argument("--full", action="store_true", help="run for as long as the target says")
+    given = parser.parse_args()
+    if given.data and not given.data.is_dir():
+        parser.error(f"--data: {given.data} is no folder")
+    print(f"Hardware: {hardware()}\nData: {given.data or 'made'}", flush=True)
+    shown = [_show(benchmark, given.data) for benchmark in ([full] if full and given.full else benchmarks)]
+    if not all(shown):
+        parser.exit(2)
+
+
+def _show(benchmark: Benchmark, folder: Path | None) -> bool:
     try:
-        for benchmark in benchmarks:
-            for table in benchmark(folder):
-                print(f"\n{table.title}\n\n{table.markdown()}", flush=True)
+        for table in benchmark(folder):
+            print(f"\n{table.title}\n\n{table.markdown()}", flush=True)
     except InputError as error:
-        parser.exit(2, f"{error}\n")
+        print(f"\n{error}", file=sys.stderr)
+        return False
+    return True

@@ -1,19 +1,17 @@
 """What the benchmarks of a running daemon share: its files, its processes and its metrics. They need Linux."""
 
-import argparse
 import asyncio
 import contextlib
 import os
 import socket
 import sys
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 from pathlib import Path
 
 import aiohttp
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.harness import Table, hardware
 from benchmarks.shapes import Sizes, made_shapes
 from controller.series.times import DAY, HOUR, step_edges
 from sim.reports.csv_file import csv_text
@@ -119,12 +117,3 @@ def memory_mb(pid: int, kind: str = "Pss") -> float:
 
 def _stat(pid: int) -> list[str]:
     return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-
-
-def main(usual: Callable[[None], Iterable[Table]], full: Callable[[None], Iterable[Table]]) -> None:
-    parser = argparse.ArgumentParser(description="Measure the daemon, on data that gridhelm makes.")
-    parser.add_argument("--full", action="store_true", help="run for as long as the target says")
-    benchmark = full if parser.parse_args().full else usual
-    print(f"Hardware: {hardware()}")
-    for table in benchmark(None):
-        print(f"\n{table.title}\n\n{table.markdown()}", flush=True)

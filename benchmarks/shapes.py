@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.series.conversion import adjusted
 from controller.series.curve import Curve
 from controller.series.site_series import SiteSeries, read_series
 from controller.site import IMPORT_PRICE, Site
-from controller.site.column import Column, PriceColumn
+from controller.site.column import Column
 from controller.site.site import parse_site
 from sim.synthetic import YEAR, typical_year
 
@@ -37,8 +38,7 @@ class Shapes:
         for key, source in site.sources.items():
             if isinstance(source, Column):
                 curve = columns[source.column or key]
-                tax = source.tax if isinstance(source, PriceColumn) else 0.0
-                curves[key] = Curve(curve.edges, (curve.values * source.scale + source.add) * (1 + tax))
+                curves[key] = Curve(curve.edges, adjusted(curve.values, source))
         return SiteSeries(curves)
 
 

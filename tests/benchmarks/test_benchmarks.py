@@ -61,6 +61,19 @@ def test_missing_data_is_named(benchmark, tmp_path, monkeypatch, capsys):
     assert str(tmp_path) in refusal(benchmark, tmp_path, monkeypatch, capsys)
 
 
+def test_a_benchmark_with_no_data_does_not_stop_the_next(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["benchmarks", "--data", str(tmp_path)])
+    with pytest.raises(SystemExit, match="2"):
+        main(island.run, lambda _: [Table("the next", [{"a": "1"}])])
+    assert "the next" in capsys.readouterr().out
+
+
+def test_full_asks_for_the_long_run(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["benchmarks", "--full"])
+    main(lambda _: [Table("short", [{"a": "1"}])], full=lambda _: [Table("ten minutes", [{"a": "1"}])])
+    assert capsys.readouterr().out.splitlines()[2:4] == ["", "ten minutes"]
+
+
 @pytest.mark.parametrize(
     "content", [b"no archive", gzip.compress(b",0\n0,1\n", mtime=0), gzip.compress(b",0\n0,x\n", mtime=0)[:-9]]
 )
