@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.planner.assets.spinning_reserve import reserve_warnings
 from controller.planner.outcome import Outcome
-from controller.planner.plan import Plan, Status
+from controller.planner.plan import COST_KINDS, Plan, Status
 from controller.planner.request import PlanRequest
 from controller.site import GRID
 from drivers.tables import format_duration
@@ -24,13 +24,13 @@ def assemble(
         warnings.insert(
             0, f"the solver found no better plan within time_limit ({limit}); this one follows a simple rule"
         )
-    costs: dict[str, float] = {}
+    costs = dict.fromkeys(COST_KINDS, 0.0)
     for outcome in outcomes.values():
         for kind, cost in outcome.costs.items():
-            costs[kind] = costs.get(kind, 0.0) + cost
+            costs[kind] += cost
     return Plan(
         status=status,
-        cost=sum(costs.values(), 0.0),
+        cost=sum(costs.values()),
         gap=gap,
         solve_seconds=seconds,
         warnings=tuple(warnings),

@@ -14,6 +14,7 @@ from controller.series.curve import Floats
 from controller.series.times import format_time
 
 Status = Literal["optimal", "feasible", "fallback"]
+COST_KINDS = ("import", "export", "demand_charge", "contract_penalty", "fuel", "starts", "emissions", "wear")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class Plan:
     on: Mapping[str, Mask] = field(default_factory=dict)
     """By generator."""
     costs: Mapping[str, float] = field(default_factory=dict)
-    """`cost` by kind: import, export, demand_charge, contract_penalty, fuel, starts, emissions, wear."""
+    """`cost` by each of `COST_KINDS`. What export earns is negative."""
     cost_by_final_soc: Mapping[float, float] | None = None
     """From the `dp` solver: the least cost of ending at each SoC that can be reached."""
     hedge: Hedge | None = field(default=None, repr=False)
@@ -67,6 +68,11 @@ class Plan:
         from controller.planner.explain import reasons
 
         return reasons(self.request, self) if self.request else ()
+
+    def step_at(self, time: float) -> int | None:
+        """None outside the plan."""
+        step = int(self.edges.searchsorted(time, side="right")) - 1
+        return step if 0 <= step < len(self.edges) - 1 else None
 
     @property
     def steps(self) -> list[dict[str, Any]]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 
-import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -112,9 +111,8 @@ def _outlook(status: Status) -> Iterator[Metric]:
         price = status.values.get(key, math.nan) / _JOULES_PER_KWH
         yield _gauge(f"{name}_price_per_joule", f"The present {name} price, in the site's currency.", price)
     plan = status.plan
-    if plan is None or plan.request is None or not plan.edges[0] <= status.time < plan.edges[-1]:
+    if plan is None or plan.request is None or (step := plan.step_at(status.time)) is None:
         return
-    step = int(np.searchsorted(plan.edges, status.time, side="right")) - 1
     if status.site.grid:
         yield _gauge("planned_grid_power_watts", "The plan's grid power for now.", _watts(plan.grid_kw[step]))
     expected, names = plan.request.outlook, [*status.site.renewables, *status.site.loads]
@@ -161,7 +159,7 @@ def _feeds(status: Status) -> Iterator[Metric]:
     yield _gauges("feed_received_timestamp_seconds", "When a feed last gave values.", received, "series")
     ages = {key: status.time - time for key, time in received.items()}
     yield _gauges("feed_age_seconds", "Time since a feed last gave values.", ages, "series")
-    ends = {key: state.until for key, state in feeds}
+    ends = {key: state.end for key, state in feeds}
     yield _gauges("feed_end_timestamp_seconds", "Where a feed's values end.", ends, "series")
 
 

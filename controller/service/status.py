@@ -68,7 +68,7 @@ class Status:
         return {"role": str(spec.role)} | values | asdict(self.health[spec.name])
 
     def _feed(self, state: FeedState) -> dict[str, Any]:
-        times = {"received": state.received_at, "until": state.until}
+        times = {"received_at": state.received_at, "end": state.end}
         texts = {name: None if time is None else format_time(time, self.site.zone) for name, time in times.items()}
         return {"source": state.source, "state": state.standing, "error": state.error} | texts
 

@@ -48,7 +48,7 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         """The report as `gridhelm bench --json` prints it."""
         checks = [
-            {"name": c.name, "passed": c.passed, "detail": c.detail, "failed_at": c.failed_at, **c.figures}
+            {"name": c.name, "passed": c.passed, "detail": c.detail, "failed_at_seconds": c.failed_at, **c.figures}
             for c in self.checks
         ]
         faults = [

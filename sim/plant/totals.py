@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from controller.planner.plan import COST_KINDS
 from controller.site.settings import About
-
-COST_KINDS = ("import", "export", "demand_charge", "contract_penalty", "fuel", "starts", "emissions", "wear")
 
 
 @dataclass(slots=True)

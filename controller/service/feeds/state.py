@@ -22,8 +22,8 @@ class FeedState:
     source: str
     standing: Standing
     received_at: float | None
-    until: float | None
-    """The end of the values at hand."""
+    end: float | None
+    """Of the values at hand."""
     error: str | None
 
     @classmethod

@@ -5,8 +5,6 @@ from dataclasses import asdict
 from datetime import datetime, timedelta
 from typing import Any
 
-import numpy as np
-
 from controller.planner.plan import Plan
 from controller.service.status import Status
 from controller.site import EXPORT_PRICE, GRID, IMPORT_PRICE, Site
@@ -74,8 +72,8 @@ def _prices(plan: Plan) -> dict[str, list[float]]:
 
 def _slot(plan: Plan, time: float) -> dict[str, Any] | None:
     """The present step's reason, how long it holds, and the one that follows."""
-    step, reasons = int(np.searchsorted(plan.edges, time, side="right")) - 1, plan.reasons
-    if not 0 <= step < len(reasons):
+    step, reasons = plan.step_at(time), plan.reasons
+    if step is None or not reasons:
         return None
     change = next((later for later in range(step, len(reasons)) if reasons[later] != reasons[step]), len(reasons))
     return {

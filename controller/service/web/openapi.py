@@ -7,6 +7,8 @@ from typing import Any, get_args
 
 from aiohttp import web
 
+from controller.planner.plan import COST_KINDS
+from controller.service.feeds.state import Standing
 from controller.service.web.replies import json_reply, to_json
 from controller.supervisor.overrides import Kind
 from controller.supervisor.snapshot import Mode
@@ -53,6 +55,9 @@ _DEVICE = _record(
     **_nullable(_NUMBER, "power_kw", "soc", "command_kw", "latency_seconds"),
     **_nullable(_TEXT, "error", "manufacturer", "model"),
 )
+_FEED = _record(
+    source=_TEXT, state=_one_of(get_args(Standing)), error=_or_null(_TEXT), **_nullable(_TIME, "received_at", "end")
+)
 _STEP = {
     "type": "object",
     "description": "Also NAME_kw, NAME_soc (at the step's end), NAME_on and NAME_value for the assets.",
@@ -72,9 +77,7 @@ _SCHEMAS = {
         grid_band_kw=_or_null(_list(_or_null(_NUMBER))),
         devices=_by_name(_DEVICE),
         plan=_or_null(_record(status=_TEXT, cost=_NUMBER, age_seconds=_NUMBER, end=_TIME, warnings=_list(_TEXT))),
-        feeds=_by_name(
-            _record(source=_TEXT, state=_TEXT, error=_or_null(_TEXT), **_nullable(_TIME, "received", "until"))
-        ),
+        feeds=_by_name(_FEED),
         alarms=_by_name(_TEXT),
         overrides=_list(_ref("Override")),
         accepts_changes=_FLAG,
@@ -82,7 +85,7 @@ _SCHEMAS = {
     "Plan": _record(
         status=_one_of(["optimal", "feasible"]),
         cost=_NUMBER,
-        costs=_by_name(_NUMBER),
+        costs=_record(**dict.fromkeys(COST_KINDS, _NUMBER)),
         gap=_or_null(_NUMBER),
         solve_seconds=_NUMBER,
         warnings=_list(_TEXT),

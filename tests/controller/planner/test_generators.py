@@ -25,7 +25,7 @@ def plan(load, buy=None, *, tables=None, hours=None, state=None, **diesel):
 def test_bills_fuel_starts_and_emissions():
     tables = {"site": {"emission_cost_per_kg": {"co2": 0.1}}}
     found = plan([4, 0, 6], tables=tables, min_kw=1, cost_per_hour=1, start_cost=3, emissions_kg_per_kwh={"co2": 0.7})
-    assert found.costs == approx({"fuel": 4, "starts": 6, "emissions": 0.7})
+    assert found.costs == approx(dict.fromkeys(found.costs, 0) | {"fuel": 4, "starts": 6, "emissions": 0.7})
     assert found.cost == approx(10.7)
     assert [step["diesel_on"] for step in found.to_dict()["steps"]] == [True, False, True]
 

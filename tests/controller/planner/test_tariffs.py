@@ -81,7 +81,7 @@ def test_charges_ahead_of_a_low_limit_or_an_outage(series, bought):
 def test_emissions_of_import_are_priced():
     tables = {"site": {"emission_cost_per_kg": {"co2": 0.1}}, "grid": grid(emissions_kg_per_kwh={"co2": 0.5})}
     found = site_plan(tables | {"load": {"house": {}}}, {"house": [2], IMPORT_PRICE: 0.3})
-    assert found.costs == approx({"import": 0.6, "export": 0, "emissions": 0.1})
+    assert found.costs == approx(dict.fromkeys(found.costs, 0) | {"import": 0.6, "emissions": 0.1})
 
 
 @pytest.mark.parametrize(("day", "horizon", "slots"), [("2025-03-30", "23h", 92), ("2025-10-26", "25h", 100)])

@@ -28,8 +28,8 @@ function device(name, { online, error, manufacturer, model, power_kw, role }) {
   return power_kw == null ? [name, detail, "no reading", "warn"] : [name, detail, "online", "good"];
 }
 
-function feed(name, { source, state, error, until }) {
-  const detail = error ?? (until ? `values until ${dayAndClock(seconds(until))}` : "no values");
+function feed(name, { source, state, error, end }) {
+  const detail = error ?? (end ? `values until ${dayAndClock(seconds(end))}` : "no values");
   return [name, `${source}: ${detail}`, state, FEED_TONES[state]];
 }
 

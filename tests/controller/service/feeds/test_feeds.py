@@ -59,7 +59,7 @@ async def test_without_any_price_the_daemon_reacts_and_a_pushed_one_brings_a_pla
         assert f'gridhelm_feed_up{{series="{IMPORT_PRICE}"}} 1.0' in await (await http.get("/metrics")).text()
     async with running({"source": "http"}, tmp_path, **tables) as (_, http):
         feed = (await (await http.get("/api/v1/status")).json())["feeds"][IMPORT_PRICE]
-    assert (feed["state"], feed["until"]) == ("live", "2025-06-02T02:00:00+00:00")
+    assert (feed["state"], feed["end"]) == ("live", "2025-06-02T02:00:00+00:00")
 
 
 async def test_days_after_the_last_price_the_daemon_still_plans_and_with_no_token_only_reads(tmp_path):

@@ -113,8 +113,8 @@ async def test_a_shadow_takes_retained_series_with_times_and_publishes_nothing()
         await client.publish("export", "0.1", qos=1, retain=True)
         await client.publish("import", '{"start": "2025-06-02", "step": "1h", "values": [0.2]}', qos=1, retain=True)
         async with running(live_site(prices, mqtt=mqtt), shadow=True) as (daemon, _, _):
-            await until(lambda: daemon.status().feeds["grid.import_price"].until)
-            assert daemon.status().feeds["grid.export_price"].until is None
+            await until(lambda: daemon.status().feeds["grid.import_price"].end)
+            assert daemon.status().feeds["grid.export_price"].end is None
         await client.publish("end", "", qos=1)
         await until(lambda: "end" in heard)
     assert heard.keys() == {"export", "import", "end"}
