@@ -74,10 +74,15 @@ def command():
     for name, each in {"gridhelm": root, **root.commands}.items():
         yield name
         for given in each.params:
-            spelling = given.opts[0] if given.opts[0].startswith("-") else given.metavar
+            spelling = given.opts[0] if given.opts[0].startswith("-") else argument(given)
             has_default = isinstance(given.default, str | int | float | Path) and given.default is not False
             yield f"{name} {spelling}" + (f" = {given.default}" if has_default else "")
     yield from (f"backtest --strategy {name}" for name in STRATEGIES)
+
+
+def argument(given):
+    name = given.metavar + "..." * (given.nargs == -1)
+    return name if given.required else f"[{name}]"
 
 
 def site():

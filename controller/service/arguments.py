@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from controller.series.times import format_time, parse_time
-from controller.site import Site
+from controller.site import Site, load_site
 from controller.site.settings import split_address
 from drivers.errors import InputError
+from drivers.profiles import check_devices
 from drivers.tables import parse_duration
 
 _MIN_SPEED, _MAX_SPEED = 0.01, 100_000
@@ -52,6 +53,14 @@ def read_listen(text: str | None, site: Site) -> tuple[str, int]:
         return split_address(site.http.listen if text is None else text)
     except ValueError as error:
         raise InputError(f"--listen: {error}") from error
+
+
+def load_with_devices(path: Path) -> Site:
+    """The site, with its devices checked against their profiles."""
+    site = load_site(path)
+    with site_errors(path):
+        check_devices(site.devices, site.mqtt)
+    return site
 
 
 @contextlib.contextmanager

@@ -11,10 +11,20 @@ from controller.service.daemon import Daemon
 from controller.service.feeds.feeds import Feeds
 from controller.service.systemd import Notifier
 from controller.site import Site, load_site
+from controller.store.folder import default_folder
 from drivers.clock import Clock
 from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
+
+
+def choose_state_folder(site_file: Path, given: Path | None, *, shadow: bool, simulated: bool) -> Path | None:
+    """None if nothing is to be saved."""
+    if shadow:
+        # The folder may be that of the daemon in charge.
+        return None
+    # A simulated clock must not write into the site's real history.
+    return given or (None if simulated else default_folder(site_file))
 
 
 @dataclass(frozen=True)

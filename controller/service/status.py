@@ -14,6 +14,8 @@ from controller.supervisor.overrides import Override
 from controller.supervisor.snapshot import Decision
 from drivers.device import DeviceSpec, Health, Reading
 
+STARTING = "the daemon is starting"
+"""The answer until the first tick gives a status."""
 _NO_READING = Reading(at=0.0)
 
 

@@ -21,6 +21,7 @@ from controller.store.folder import DATABASE
 from controller.store.records import MINUTE, SERIES
 from controller.store.schema import NewerSchemaError, read_version
 from drivers.errors import InputError
+from drivers.wording import counted
 
 _DAY_ROWS = round(DAY / MINUTE)
 _HELD_ROWS = 15
@@ -37,10 +38,8 @@ class Export:
     columns: dict[str, Floats]
     notes: list[str]
 
-    def days(self) -> Iterator[list[dict[str, str | float]]]:
-        """The rows, a day's worth at a time."""
-        for first in range(0, len(self.modes), _DAY_ROWS):
-            yield [self._row(index) for index in range(first, min(first + _DAY_ROWS, len(self.modes)))]
+    def rows(self) -> Iterator[dict[str, str | float]]:
+        return map(self._row, range(len(self.modes)))
 
     def _row(self, index: int) -> dict[str, str | float]:
         row: dict[str, str | float] = {}
@@ -81,17 +80,14 @@ def _export(site: Site, connection: sqlite3.Connection, modes: dict[int, str]) -
     minutes = range(int(longest[0]), int(longest[-1]) + MINUTE, MINUTE)
     stored = _quantities(connection, minutes)
     columns = _site_columns(site, stored, notes)
-    filled = np.zeros(len(minutes))
+    filled = np.zeros(len(minutes), dtype=int)
     for name, values in columns.items():
         if count := int((missing := np.isnan(values)).sum()):
-            notes.append(f"{name}: {count} of {len(values)} minutes were not recorded and are filled in")
+            notes.append(f"{name}: {count:,} of {counted(len(values), 'minute')} filled in, for lack of a record")
             filled[missing] = 1
             _fill(values)
-    for name in {
-        column_name(key, each) for key, each in site.sources.items() if isinstance(each, Column) and each.counter
-    }:
-        if name in columns:
-            columns[name] = columns[name].cumsum() - columns[name]
+    for name in columns.keys() & _counter_columns(site):
+        columns[name] = columns[name].cumsum() - columns[name]
     measured = {name: values for name, values in stored.items() if not name.startswith(SERIES)}
     columns |= {name: values for name, values in (measured | {"filled": filled}).items() if name not in columns}
     return Export(site.zone, minutes.start, [modes.get(time, "") for time in minutes], columns, notes)
@@ -119,6 +115,10 @@ def _site_columns(site: Site, stored: dict[str, Floats], notes: list[str]) -> di
         f"{name}: never recorded; give backtest another --series for it" for name in wanted if name not in columns
     ]
     return columns
+
+
+def _counter_columns(site: Site) -> set[str]:
+    return {column_name(key, each) for key, each in site.sources.items() if isinstance(each, Column) and each.counter}
 
 
 def _fill(values: Floats) -> None:

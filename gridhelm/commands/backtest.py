@@ -1,6 +1,5 @@
 """`gridhelm backtest`"""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 from gridhelm.commands.options import AsJson, Cluster, SeriesFiles
 
 SiteFiles = Annotated[
-    list[Path], typer.Argument(metavar="SITE...", help="The site file, or those of a fleet.", show_default=False)
+    list[Path], typer.Argument(metavar="SITE", help="The site file, or those of a fleet.", show_default=False)
 ]
 From = Annotated[
     str | None,
@@ -47,11 +46,9 @@ def backtest(
     report: Report = None,
     cluster: Cluster = None,
 ) -> None:
-    """Compare strategies on past data, in closed loop and simulated time."""
+    """Compare strategies on past data. They run in closed loop and simulated time."""
     from sim.backtest.fleet import prepare_fleet, run_fleet
-    from sim.reports.backtest.file import check_report, write_report
-    from sim.reports.backtest.text import failure_lines, fleet_summary, summary
-    from sim.reports.json_text import json_text
+    from sim.reports.backtest.output import check_report, exit_code, show_results
     from sim.reports.progress import shown_progress
 
     series_files = series_files or []
@@ -60,14 +57,5 @@ def backtest(
     studies = prepare_fleet(site_files, series_files, start=start, end=end, strategies=strategies, tick=tick)
     with shown_progress() as progress:
         fleet = run_fleet(studies, cluster=cluster, progress=progress)
-    if len(site_files) > 1:
-        print(json_text(fleet.to_dict()) if as_json else fleet_summary(fleet))
-    else:
-        for result in fleet.done.values():
-            print(json_text(result.to_dict()) if as_json else summary(result))
-    for line in failure_lines(fleet):
-        print(line, file=sys.stderr)
-    if report and fleet.done:
-        write_report(report, fleet)
-    if fleet.failures:
-        raise typer.Exit(2 if all(failure.is_bad_input for failure in fleet.failures.values()) else 1)
+    show_results(fleet, report, as_fleet=len(site_files) > 1, as_json=as_json)
+    raise typer.Exit(exit_code(fleet))

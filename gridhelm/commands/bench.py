@@ -19,7 +19,7 @@ def bench(
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run the daemon against the simulated plant, and judge it by the plant's record.
+    """Run the daemon against the simulated plant, and judge it.
 
     By default it runs for a simulated day, or until a minute after the faults.
     """
@@ -27,25 +27,21 @@ def bench(
     import sys
 
     from controller.series.site_series import read_series
-    from controller.service.arguments import read_speed, read_start, read_time, site_errors
+    from controller.service.arguments import load_with_devices, read_speed, read_start, read_time
+    from controller.service.json_text import json_text
     from controller.service.logs import log_to_stderr
     from controller.service.signals import run_until_signal
-    from controller.site import load_site
-    from drivers.fleet import check_devices
+    from drivers.wording import rough_duration
     from sim.bench.bench import Bench
-    from sim.reports.json_text import json_text
     from sim.reports.output import check_outputs, input_files, write_output
 
-    site = load_site(site_file)
-    with site_errors(site_file):
-        check_devices(site.devices, site.mqtt)
+    site = load_with_devices(site_file)
     series = read_series(site, *series_files or [])
     check_outputs([plot], input_files(site, site_file, *series_files or [], *filter(None, [faults])))
     speed = None if speed is None else read_speed(speed)
     trial = Bench(site, series, read_start(start, site), read_time("--end", end, site), speed, faults)
     log_to_stderr(logging.WARNING)
-    minutes, seconds = divmod(round(trial.wall_seconds), 60)
-    print(f"running for about {minutes} min {seconds} s", file=sys.stderr)
+    print(f"running for about {rough_duration(trial.wall_seconds)}", file=sys.stderr)
     run_until_signal(trial.run())
     report = trial.report()
     print(json_text(report.to_dict()) if as_json else report)

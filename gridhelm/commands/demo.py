@@ -7,7 +7,7 @@ from gridhelm.shipped import shipped
 
 
 def demo(duration: Duration = None, speed: Speed = 60.0) -> None:
-    """Watch the daemon run a simulated microgrid, with nothing to set up."""
+    """Watch the daemon run a simulated microgrid. There is nothing to set up."""
     with contextlib.suppress(KeyboardInterrupt):
         from controller.service.arguments import read_duration, read_speed
         from controller.service.signals import run_until_signal

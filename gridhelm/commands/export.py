@@ -22,7 +22,7 @@ def export(
     from controller.site import load_site
     from controller.store.export import read_export
     from controller.store.folder import database_files, default_folder
-    from sim.reports.csv_file import csv_text
+    from sim.reports.csv_file import write_csv
     from sim.reports.output import check_outputs, input_files, open_output
 
     site = load_site(site_file)
@@ -30,8 +30,6 @@ def export(
     check_outputs([out], input_files(site, site_file, *database_files(folder)))
     history = read_export(site, folder, read_time("--start", start, site), read_time("--end", end, site))
     with open_output(out) if out else contextlib.nullcontext(sys.stdout) as file:
-        for number, rows in enumerate(history.days()):
-            text = csv_text(rows)
-            file.write(text.partition("\r\n")[2] if number else text)
+        write_csv(file, history.rows())
     for note in history.notes:
         print(note, file=sys.stderr)

@@ -11,14 +11,14 @@ def forecast(
     as_json: AsJson = False,
     plot: Plot = None,
 ) -> None:
-    """Replay the forecasts on past data, and score them against the same time yesterday."""
+    """Score the forecasts on past data. The yardstick is the same time yesterday."""
     from controller.forecast.forecaster import learned_keys
     from controller.series.site_series import read_series
     from controller.service.arguments import read_start, read_time
+    from controller.service.json_text import json_text
     from controller.site import load_site
     from sim.forecast.replay import replay, window
     from sim.forecast.scores import score
-    from sim.reports.json_text import json_text
     from sim.reports.output import check_outputs, input_files, write_output
 
     site = load_site(site_file)

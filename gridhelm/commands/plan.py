@@ -26,10 +26,10 @@ def plan(
     """Make one plan, with the series as the forecast."""
     from controller.planner.check import PlanRejected
     from controller.series.site_series import read_series
+    from controller.service.json_text import json_text
     from controller.site import load_site
     from sim import planning
     from sim.reports.csv_file import csv_text
-    from sim.reports.json_text import json_text
     from sim.reports.output import check_outputs, input_files, write_output
     from sim.reports.plan_table import plan_table
 

@@ -22,25 +22,19 @@ def run(
 ) -> None:
     """Control the site until stopped. SIGHUP reads the site file again."""
     from controller.service.arguments import read_speed, read_start
-    from controller.service.launch import Launcher
+    from controller.service.launch import Launcher, choose_state_folder
     from controller.service.logs import log_to_stderr
     from controller.service.reload import Reloader
     from controller.service.signals import run_until_signal
     from controller.service.systemd import Notifier
     from controller.site import load_site
-    from controller.store.folder import default_folder
     from drivers.clock import Clock
 
     site = load_site(site_file)
     clock = Clock(read_start(start, site), read_speed(speed))
     is_simulated = start is not None or speed != 1
     log_to_stderr()
-    if shadow:
-        # The folder may be that of the daemon in charge.
-        state_dir = None
-    elif state_dir is None and not is_simulated:
-        # A simulated clock must not write into the site's real history.
-        state_dir = default_folder(site_file)
+    folder = choose_state_folder(site_file, state_dir, shadow=shadow, simulated=is_simulated)
     notifier = Notifier.from_environment()
-    launcher = Launcher(site_file, series_files or [], listen, state_dir, clock, notifier, shadow, is_simulated)
+    launcher = Launcher(site_file, series_files or [], listen, folder, clock, notifier, shadow, is_simulated)
     run_until_signal(Reloader(launcher, launcher.prepare(site)).run())

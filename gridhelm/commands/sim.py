@@ -1,6 +1,5 @@
 """`gridhelm sim`"""
 
-import functools
 from typing import Annotated
 
 import typer
@@ -17,21 +16,17 @@ def sim(
     duration: Duration = None,
     faults: Faults = None,
 ) -> None:
-    """Simulate the plant, and serve each device at its address in the site file."""
+    """Simulate the plant. Each device is served at its address in the site file."""
     import logging
 
     from controller.series.site_series import read_series
-    from controller.service.arguments import read_duration, read_speed, read_start, site_errors
+    from controller.service.arguments import load_with_devices, read_duration, read_speed, read_start
     from controller.service.logs import log_to_stderr
     from controller.service.signals import run_until_signal
-    from controller.site import load_site
-    from drivers.fleet import check_devices
     from sim.faults.script import read_faults
     from sim.live import serve_plant
 
-    site = load_site(site_file)
-    with site_errors(site_file):
-        check_devices(site.devices, site.mqtt)
+    site = load_with_devices(site_file)
     log_to_stderr(logging.WARNING)
     run_until_signal(
         serve_plant(
@@ -41,7 +36,7 @@ def sim(
             speed=read_speed(speed),
             host=host,
             wall_seconds=read_duration(duration),
-            say=functools.partial(print, flush=True),
+            say=print,
             faults=read_faults(faults, site) if faults else (),
         )
     )

@@ -3,21 +3,28 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from typing import TextIO
+
+Rows = Iterable[Mapping[str, str | float]]
 
 # Some spreadsheets start a new cell at a semicolon or a tab.
 _BEFORE_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@])")
 _DECIMALS = 6
 
 
-def csv_text(rows: Sequence[Mapping[str, str | float]]) -> str:
-    """Rows that all have the same keys, under a header."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    if rows:
-        writer.writerow(map(_cell, rows[0]))
-    writer.writerows(map(_cell, row.values()) for row in rows)
+def csv_text(rows: Rows) -> str:
+    write_csv(text := io.StringIO(), rows)
     return text.getvalue()
+
+
+def write_csv(file: TextIO, rows: Rows) -> None:
+    """Rows that all have the same keys, under a header."""
+    writer = csv.writer(file)
+    for number, row in enumerate(rows):
+        if not number:
+            writer.writerow(map(_cell, row))
+        writer.writerow(map(_cell, row.values()))
 
 
 def _cell(value: str | float) -> str | float:

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from controller.series.curve import Floats
-from controller.series.times import DAY, utc_offset
+from controller.series.times import DAY, HOUR, utc_offset
 from sim.forecast.replay import Issued
 from sim.forecast.scores import Scores
 from sim.reports.page import chart_page, chart_text
@@ -42,7 +42,7 @@ def _figure(scores: Scores, forecasts: Sequence[Issued]) -> go.Figure:
         figure.update_yaxes(title_text=f"{chart_text(key)} (kW)", hoverformat=".4~g", rangemode="tozero", row=row)
     first_days = [1000 * (time + offset) for time in (scores.start, min(scores.start + _SHOWN_AT_FIRST, scores.end))]
     figure.update_xaxes(type="date", range=first_days)
-    figure.update_xaxes(title_text=f"Time (UTC{offset / 3600:+g})", row=len(keys))
+    figure.update_xaxes(title_text=f"Time (UTC{offset / HOUR:+g})", row=len(keys))
     height = _PANEL_PIXELS * len(keys) + _FRAME_PIXELS
     return figure.update_layout(template="plotly_white", height=height, hovermode="x unified", margin={"t": 20})
 

@@ -38,6 +38,19 @@ def write_output(path: Path, text: str) -> None:
         file.write(text)
 
 
+def write_new(path: Path, name: str, content: bytes) -> Path:
+    """Make the file `path`, or `name` in it if that is a folder. None is ever replaced."""
+    try:
+        path = path / name if path.is_dir() else path
+        with path.open("xb") as file:
+            file.write(content)
+    except FileExistsError as error:
+        raise InputError(f"{path}: exists already and is left as it is; name another file") from error
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    return path
+
+
 @contextmanager
 def open_output(path: Path) -> Iterator[TextIO]:
     """What is written takes the place of `path` only if the block ends well."""

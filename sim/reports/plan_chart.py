@@ -13,7 +13,7 @@ from plotly.subplots import make_subplots
 from controller.planner.plan import Plan
 from controller.planner.request import State
 from controller.series.curve import Floats
-from controller.series.times import utc_offset
+from controller.series.times import HOUR, utc_offset
 from controller.site import Site
 from sim.reports.page import chart_page, chart_text
 from sim.reports.plan_table import electric_powers, plan_summary, thermal_powers
@@ -50,7 +50,7 @@ def _figure(site: Site, plan: Plan) -> go.Figure:
             figure.add_trace(trace.update(showlegend=is_new), row=row, col=1)
     figure.add_trace(_timeline(actions, times), row=len(shares), col=1)
     figure.update_yaxes(type="category", dtick=1, autorange="reversed", fixedrange=True, row=len(shares))
-    figure.update_xaxes(title_text=f"Time (UTC{offset / 3600:+g})", row=len(shares))
+    figure.update_xaxes(title_text=f"Time (UTC{offset / HOUR:+g})", row=len(shares))
     height = _PIXELS_PER_SHARE * (sum(shares) + 1)
     return figure.update_layout(template="plotly_white", height=height, hovermode="x unified", margin={"t": 20})
 

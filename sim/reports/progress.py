@@ -16,7 +16,9 @@ _SECONDS_BETWEEN_LINES = 10.0
 def shown_progress() -> Iterator[Callable[[str, float], None]]:
     """A bar for each label in a terminal; elsewhere, a line now and then."""
     if not sys.stderr.isatty():
-        yield _Lines().tell
+        lines = _Lines()
+        yield lines.tell
+        lines.finish()
         return
     with Progress(console=Console(stderr=True), transient=True) as bars:
         bar_of = cache(lambda label: bars.add_task(label, total=1))
@@ -26,10 +28,22 @@ def shown_progress() -> Iterator[Callable[[str, float], None]]:
 class _Lines:
     def __init__(self) -> None:
         self._shares: dict[str, float] = {}
+        self._shown = ""
         self._shown_at = time.monotonic()
 
     def tell(self, label: str, share_done: float) -> None:
         self._shares[label] = share_done
         if time.monotonic() - self._shown_at >= _SECONDS_BETWEEN_LINES:
-            self._shown_at = time.monotonic()
-            print(", ".join(f"{name} {share:.0%}" for name, share in self._shares.items()), file=sys.stderr)
+            self._show()
+
+    def finish(self) -> None:
+        """A run too short for one line gets none."""
+        if self._shown:
+            self._shares = dict.fromkeys(self._shares, 1.0)
+            self._show()
+
+    def _show(self) -> None:
+        line = ", ".join(f"{name} {share:.0%}" for name, share in self._shares.items())
+        if line != self._shown:
+            print(line, file=sys.stderr)
+        self._shown, self._shown_at = line, time.monotonic()

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from controller.series.times import DAY
 from controller.site import Site
+from drivers.wording import counted
 from sim.reports.text_table import aligned
 from sim.sizing.confirm import Confirmation
 from sim.sizing.site_lines import site_lines
@@ -14,7 +15,7 @@ from sim.sizing.sweep import Sweep
 
 def days_between(site: Site, start: float, end: float) -> str:
     first, last = (datetime.fromtimestamp(time, site.zone) for time in (start, end - 1))
-    return f"{(end - start) / DAY:.3g} days, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    return f"{counted((end - start) / DAY, 'day', '.3g')}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
 
 
 def share_text(share: float) -> str:
@@ -101,7 +102,7 @@ def _confirmation_lines(site: Site, confirmation: Confirmation) -> list[str]:
         ["left in store, kWh", *(f"{result.stored_kwh:,.1f}" for result in both)],
     ]
     return [
-        f"In closed loop over the hardest {days_between(site, confirmation.start, confirmation.end)}:",
+        f"In closed loop over the hardest stretch, {days_between(site, confirmation.start, confirmation.end)}:",
         *aligned(rows),
     ]
 

@@ -45,8 +45,8 @@ def test_the_table_gives_cost_cost_a_day_and_the_share_of_the_gap(backtest):
     output = backtest("--end", "2025-06-02T02:00").stdout
     rows = {cells[0]: cells[1:4] for cells in map(str.split, output.splitlines()) if cells}
     assert output.startswith("[bold]home")
-    assert rows["rule"] == ["1.10", "13.20000", "0%"]
-    assert rows["perfect"] == ["0.30", "3.60000", "100%"]
+    assert rows["rule"] == ["1.10", "13.20", "0%"]
+    assert rows["perfect"] == ["0.30", "3.60", "100%"]
 
 
 def test_a_window_beyond_the_series_is_bad_input(backtest):

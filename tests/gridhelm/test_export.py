@@ -37,11 +37,11 @@ def test_backtest_reads_what_is_exported_while_the_store_is_open(tmp_path, site_
             write(store, *(recorded(day * 1440 + number) for number in range(1440) if number != 5))
         result = run_cli("export", site_file, "--state-dir", tmp_path, "--end", "2025-06-03T01:00", "--out", out)
     assert result.returncode == 0
-    assert "meter: 2 of 1500 minutes" in result.stderr
+    assert "meter: 2 of 1,500 minutes" in result.stderr
     rows = list(csv.reader(io.StringIO(out.read_text())))
     assert rows[0] == ["time", "spot", "meter", "'=bank.kw", "filled", "mode"]
-    assert rows[1] == ["2025-06-02T00:00:00+00:00", "100.0", "1500.0", "-1.0", "0.0", "scheduled"]
-    assert rows[6][1:] == ["100.0", "1500.0", "", "1.0", ""]
+    assert rows[1] == ["2025-06-02T00:00:00+00:00", "100.0", "1500.0", "-1.0", "0", "scheduled"]
+    assert rows[6][1:] == ["100.0", "1500.0", "", "1", ""]
     span = "--start", "2025-06-02", "--end", "2025-06-03"
     report = json.loads(run_cli("backtest", site_file, "--series", out, *span, "--strategy", "none", "--json").stdout)
     assert report["strategies"]["none"]["cost"] == pytest.approx(3 * 24 * 0.25)

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import os
+import pty
 import subprocess
 import tomllib
 
@@ -76,3 +78,16 @@ async def test_what_cannot_be_done_is_said(tmp_path, arguments, code, words):
     given = {"SITE": site_file(tmp_path, free_port(), free_port()), "URL": f"tcp://127.0.0.1:{free_port()}"}
     result = await probe(*(given.get(argument, argument) for argument in arguments))
     assert (result.returncode, words in result.stderr, result.stdout) == (code, True, "")
+
+
+@pytest.mark.parametrize("answer", [b"n\n", b"\n", b"\x04"])
+async def test_without_a_yes_nothing_is_exercised(tmp_path, answer):
+    meter, roof = WireDevice(ACME, METER), WireDevice(SMA_AT_NIGHT, model(123, 24, {7: 0xFFFF, 9: 1}))
+    keyboard, terminal = pty.openpty()
+    with os.fdopen(keyboard, "wb", buffering=0) as keys, os.fdopen(terminal) as stdin:
+        keys.write(answer)
+        async with meter.serving() as first, roof.serving() as second:
+            arguments = site_file(tmp_path, first, second), "--exercise", "--json"
+            result = await asyncio.to_thread(run_cli, "probe", *arguments, stdin=stdin)
+    assert "Go on?" in result.stderr
+    assert (result.returncode, json.loads(result.stdout)["exercise"], roof.writes) == (1, {}, [])

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 _KEY = "ledger"
 # A longer pause between ticks is a gap or a jump of the clock, and nothing is known of it.
-_LONGEST_TICK_SECONDS = 900.0
+LONGEST_TICK_SECONDS = 900.0
 _KEPT_DAYS = 7
 _DIRECTIONS = {Role.GRID: ("in", "out"), Role.BATTERY: ("in", "out"), Role.LOAD: ("out",), Role.FLEXIBLE_LOAD: ("out",)}
 
@@ -110,7 +110,7 @@ class Ledger:
         powers = {name: reading.power_kw for name, reading in readings.items() if reading.power_kw is not None}
         soc = {name: reading.soc for name, reading in readings.items() if reading.soc is not None}
         self._day = datetime.fromtimestamp(time, self._site.zone).date()
-        if 0 < seconds <= _LONGEST_TICK_SECONDS:
+        if 0 < seconds <= LONGEST_TICK_SECONDS:
             hours = seconds / HOUR
             self._count_energy(powers, hours)
             paid = self._pay_grid(time, seconds, powers, values) + self._wear(powers, hours)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from controller.planner.plan import Plan
 from controller.service.books.flash_wear import FlashWear
-from controller.service.books.ledger import Ledger
+from controller.service.books.ledger import LONGEST_TICK_SECONDS, Ledger
 from controller.service.manager.manager import Manager
 from controller.store.records import MINUTE, SERIES, Event, Mean, Minute, PlanRecord
 from controller.store.store import BACKLOG_MINUTES, Store
@@ -15,7 +15,6 @@ from controller.supervisor.snapshot import Decision
 
 # In control time. A rising peak or a flapping alarm must not wear out the disk.
 _LEAST_SECONDS_BETWEEN = 5.0
-_LONGEST_TICK_SECONDS = 900.0
 _HELD_EVENTS = 1000
 
 
@@ -97,7 +96,7 @@ class Recorder:
 
     def _add(self, start: float, end: float, decision: Decision) -> bool:
         """Book the time since the last tick, and say whether a minute has ended."""
-        if end - start > _LONGEST_TICK_SECONDS:
+        if end - start > LONGEST_TICK_SECONDS:
             return self._end_minute()
         values = _measured(decision) | {SERIES + key: value for key, value in self._manager.series_values().items()}
         has_ended = False

@@ -12,6 +12,7 @@ from controller.series.times import parse_time
 from controller.service.manager.override_request import read_object
 from controller.service.manager.overrides import Overrides, override_to_dict
 from controller.service.rate_limit import RateLimit
+from controller.service.status import STARTING
 from controller.service.web.access import CHANGES_OFF, is_token
 from drivers.errors import InputError
 
@@ -67,7 +68,7 @@ class Commands:
 
     def _obey(self, document: dict[str, Any]) -> dict[str, Any]:
         if (overrides := self._current()) is None:
-            raise InputError("the daemon is starting")
+            raise InputError(STARTING)
         match document:
             case {"kind": "replan", **others} if not others:
                 overrides.replan(_SOURCE)

@@ -10,11 +10,11 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from typing import Any
 
 from controller.series.times import format_time
+from controller.service.json_text import json_bytes
 from controller.service.mqtt.commands import Commands
 from controller.service.mqtt.home_assistant import config_topic, discovery
 from controller.service.mqtt.state import Topics, state_of
 from controller.service.status import Status
-from controller.service.web.replies import to_json
 from controller.site import Site
 from drivers.errors import DeviceError
 from drivers.mqtt.connection import BrokerConnection
@@ -91,17 +91,17 @@ class MqttLink:
             self._announced_on, self._state_at = self._broker.count, -math.inf
             await self._announce()
         while self._results:
-            await self._broker.publish(self._topics.result, to_json(self._results.popleft()).decode())
+            await self._broker.publish(self._topics.result, json_bytes(self._results.popleft()).decode())
         if status := self._current():
             gist = status.decision.mode, status.overrides, set(status.decision.readings)
             if gist != self._gist or time.monotonic() - self._state_at >= self._settings.state_interval:
                 self._gist, self._state_at = gist, time.monotonic()
                 state = {"time": format_time(status.time, self._site.zone)} | state_of(status)
-                await self._broker.publish(self._topics.state, to_json(state).decode())
+                await self._broker.publish(self._topics.state, json_bytes(state).decode())
 
     async def _announce(self) -> None:
         settings, topics = self._settings, self._topics
         await self._broker.publish(topics.availability, "online", qos=1, retain=True)
         if settings.discovery:
-            document = to_json(discovery(self._site, topics, settings.state_interval)).decode()
+            document = json_bytes(discovery(self._site, topics, settings.state_interval)).decode()
             await self._broker.publish(config_topic(settings.discovery_prefix, topics), document, qos=1, retain=True)

@@ -13,8 +13,8 @@ from typing import Any, cast
 import numpy as np
 
 from controller.series.calendar import on_the_clock
+from controller.service.json_text import json_bytes
 from controller.service.status import Status
-from controller.service.web.replies import to_json
 from controller.site import GRID, Site
 from controller.store.recent import Recent, read_recent
 from controller.store.records import PlanRecord
@@ -47,7 +47,7 @@ class History:
                 recent = read_recent(self._folder, start, now, _STEP)
         except (sqlite3.Error, OSError, ValueError, NewerSchemaError) as fault:
             error = f"The history cannot be read: {fault}"
-        return to_json(history_view(site, recent, start, now) | {"error": error})
+        return json_bytes(history_view(site, recent, start, now) | {"error": error})
 
 
 def history_view(site: Site, recent: Recent, start: float, end: float) -> dict[str, Any]:

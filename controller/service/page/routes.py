@@ -6,33 +6,31 @@ from http import HTTPStatus
 from pathlib import Path
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
+from controller.service.json_text import json_bytes
 from controller.service.page.history import History
 from controller.service.page.views import live_view, plan_view
-from controller.service.status import Status
-from controller.service.web.replies import Recent, error_reply, json_reply, to_json
-
-Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+from controller.service.status import STARTING, Status
+from controller.service.web.access import CONTENT_POLICY
+from controller.service.web.replies import FreshBodies, error_reply, json_reply
 
 _STATIC = Path(__file__).parent / "static"
 # The host's own table of types may be wrong, and a browser runs no module that has the wrong one.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 # plotly writes styles of its own.
-_POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; connect-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-)
+_POLICY = CONTENT_POLICY.replace("style-src 'self'", "style-src 'self' 'unsafe-inline'")
 
 
 def add_page(app: web.Application, current: Callable[[], Status | None], state_folder: Path | None) -> None:
     """`current` gives None until the first tick. With no `state_folder` the page has no history and no events."""
-    history, recent = History(state_folder), Recent()
+    history, fresh = History(state_folder), FreshBodies()
 
     async def live(status: Status) -> bytes:
-        return recent.get(status.overrides, lambda: to_json(live_view(status)))
+        return fresh.get(status.overrides, lambda: json_bytes(live_view(status)))
 
     async def plan(status: Status) -> bytes:
-        return recent.get(status.plan, lambda: to_json({"plan": plan_view(status)}))
+        return fresh.get(status.plan, lambda: json_bytes({"plan": plan_view(status)}))
 
     for name, body in {"live": live, "plan": plan, "history": history.body}.items():
         app.router.add_get(f"/page/{name}", _view(current, body))
@@ -47,7 +45,7 @@ def _view(current: Callable[[], Status | None], body: Callable[[Status], Awaitab
     async def handler(_: web.Request) -> web.Response:
         if status := current():
             return json_reply(await body(status))
-        return error_reply(HTTPStatus.SERVICE_UNAVAILABLE, "the daemon is starting")
+        return error_reply(HTTPStatus.SERVICE_UNAVAILABLE, STARTING)
 
     return handler
 

@@ -9,7 +9,8 @@ from aiohttp import web
 
 from controller.planner.plan import COST_KINDS
 from controller.service.feeds.state import Standing
-from controller.service.web.replies import json_reply, to_json
+from controller.service.json_text import json_bytes
+from controller.service.web.replies import json_reply
 from controller.supervisor.overrides import Kind
 from controller.supervisor.snapshot import Mode
 from drivers.device import Role
@@ -181,7 +182,7 @@ def _paths() -> Schema:
 
 def openapi_route() -> web.RouteDef:
     about = "Power is in kW, positive into the site's bus. SoC runs from 0 to 1. What is missing or stale is null."
-    body = to_json(
+    body = json_bytes(
         {
             "openapi": "3.1.0",
             "info": {"title": "gridhelm", "version": version("gridhelm"), "description": about},

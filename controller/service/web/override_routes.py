@@ -8,6 +8,7 @@ from aiohttp import web
 
 from controller.service.manager.override_request import MAX_BYTES, read_object
 from controller.service.manager.overrides import Overrides, override_to_dict
+from controller.service.status import STARTING
 from controller.service.web.replies import error_reply, json_reply, read_body
 from drivers.errors import InputError
 
@@ -20,7 +21,7 @@ def override_routes(current: Callable[[], Overrides | None], zone: ZoneInfo) -> 
     def overrides() -> Overrides:
         if found := current():
             return found
-        raise web.HTTPServiceUnavailable(reason="the daemon is starting")
+        raise web.HTTPServiceUnavailable(reason=STARTING)
 
     async def show(_: web.Request) -> web.Response:
         return json_reply({"overrides": [override_to_dict(each, zone) for each in overrides().active]})

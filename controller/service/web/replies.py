@@ -1,7 +1,6 @@
 """Bodies of requests and replies, and keeping a reply for the next client."""
 
 import asyncio
-import json
 import math
 import time
 from collections.abc import Callable, Hashable, Mapping
@@ -10,11 +9,13 @@ from typing import Any
 
 from aiohttp import web
 
+from controller.service.json_text import json_bytes
+
 _FRESH_SECONDS = 0.1
 _BODY_SECONDS = 10.0
 
 
-class Recent:
+class FreshBodies:
     """Bodies that were made a moment ago, so that the work does not grow with the number of clients."""
 
     def __init__(self) -> None:
@@ -43,12 +44,8 @@ async def read_body(request: web.Request, max_bytes: int) -> bytes:
         raise web.HTTPBadRequest(reason="the body cannot be read") from error
 
 
-def to_json(body: Mapping[str, Any]) -> bytes:
-    return json.dumps(_finite(body), separators=(",", ":")).encode()
-
-
 def json_reply(body: Mapping[str, Any] | bytes, status: int = HTTPStatus.OK) -> web.Response:
-    encoded = body if isinstance(body, bytes) else to_json(body)
+    encoded = body if isinstance(body, bytes) else json_bytes(body)
     return web.Response(body=encoded, status=status, content_type="application/json")
 
 
@@ -56,16 +53,3 @@ def error_reply(status: int, text: str, headers: Mapping[str, str] | None = None
     reply = json_reply({"error": text}, status)
     reply.headers.update(headers or {})
     return reply
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity: an open end of a band becomes null."""
-    match value:
-        case dict():
-            return {key: _finite(item) for key, item in value.items()}
-        case list() | tuple():
-            return [_finite(item) for item in value]
-        case float() if not math.isfinite(value):
-            return None
-        case _:
-            return value

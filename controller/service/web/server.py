@@ -14,9 +14,10 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from controller.planner.plan import Plan
-from controller.service.status import Status
+from controller.service.json_text import json_bytes
+from controller.service.status import STARTING, Status
 from controller.service.web.access import Access
-from controller.service.web.replies import Recent, error_reply, json_reply, to_json
+from controller.service.web.replies import FreshBodies, error_reply, json_reply
 from drivers.address import Address
 from drivers.errors import InputError
 
@@ -38,11 +39,11 @@ def make_app(
     routes: Iterable[web.RouteDef] = (),
 ) -> web.Application:
     """`current` gives None until the first tick. `access` guards these routes, and any that are added later."""
-    recent = Recent()
+    fresh = FreshBodies()
 
     @functools.lru_cache(maxsize=1)
     def plan_body(plan: Plan) -> bytes:
-        return to_json(plan.to_dict())
+        return json_bytes(plan.to_dict())
 
     async def healthz(_: web.Request) -> web.Response:
         if not (status := current()):
@@ -53,14 +54,14 @@ def make_app(
 
     async def metrics(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        body = recent.get(content_type, lambda: encode(registry))
+        body = fresh.get(content_type, lambda: encode(registry))
         return web.Response(body=body, headers={"Content-Type": content_type})
 
     async def api_status(_: web.Request) -> web.Response:
         if status := current():
             # Whoever has just changed an override must see that.
-            return json_reply(recent.get(status.overrides, lambda: to_json(status.to_dict())))
-        return error_reply(HTTPStatus.SERVICE_UNAVAILABLE, "the daemon is starting")
+            return json_reply(fresh.get(status.overrides, lambda: json_bytes(status.to_dict())))
+        return error_reply(HTTPStatus.SERVICE_UNAVAILABLE, STARTING)
 
     async def api_plan(_: web.Request) -> web.Response:
         if (status := current()) and status.plan:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from drivers.wording import counted
 from sim.backtest.backtest import Backtest
 
 MEANINGS = {
@@ -32,7 +33,7 @@ def baselines(result: Backtest) -> list[str]:
 def answer(result: Backtest) -> list[str]:
     """The headline first."""
     name, others = subject(result), baselines(result)
-    days = f"{result.days:.4g} {'day' if result.days == 1 else 'days'}"
+    days = counted(result.days, "day", ".4g")
     cost = _money(result, result.strategies[name].cost)
     if not others:
         return [f"With {name}, the bill for {days} is {cost}.", "To see a saving, run gridhelm beside rule or none."]

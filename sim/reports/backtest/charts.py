@@ -1,4 +1,4 @@
-"""What backtest.js draws. Each line is packed, so that a year of every strategy makes a small page."""
+"""What page.js draws. Each line is packed, so that a year of every strategy makes a small page."""
 
 import base64
 import zlib

@@ -8,6 +8,7 @@ from importlib.resources import files
 
 from plotly.offline import get_plotlyjs
 
+from drivers.wording import counted
 from sim.backtest.backtest import Backtest
 from sim.backtest.fleet import Fleet
 from sim.reports.backtest import tables
@@ -62,7 +63,7 @@ def fleet_page(fleet: Fleet) -> str:
     for path, result in fleet.done.items():
         energy = _table(tables.energy_rows(result), subject(result))
         parts.append(_section(f"{result.site.about.name} ({path})", _answer(result), energy, _notes(result)))
-    return _page(f"What will it save? {len(fleet.sites)} sites", parts)
+    return _page(f"What will it save? {counted(len(fleet.sites), 'site')}", parts)
 
 
 def _page(title: str, parts: Iterable[str]) -> str:

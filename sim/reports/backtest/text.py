@@ -1,17 +1,22 @@
 """A backtest as a table for the terminal."""
 
+import math
+
 from controller.series.times import format_time
+from drivers.wording import counted
 from sim.backtest.backtest import Backtest
 from sim.backtest.fleet import Fleet
 from sim.backtest.outcome import Outcome
 from sim.reports.backtest.tables import fleet_rows
 from sim.reports.text_table import aligned
 
+_DAILY_DIGITS, _MOST_DECIMALS = 4, 6
+
 
 def summary(result: Backtest) -> str:
     site = result.site
     window = f"{format_time(result.start, site.zone)} to {format_time(result.end, site.zone)}"
-    days = f"{result.days:.4g} {'day' if result.days == 1 else 'days'}"
+    days = counted(result.days, "day", ".4g")
     lines = [f"{site.about.name}: {window}, {days}", "", *aligned(_rows(result))]
     if any(result.share_of_gap(name) is not None for name in result.strategies):
         lines += ["", "gap won: the share of the way from the cost of rule to that of perfect"]
@@ -38,6 +43,7 @@ def failure_lines(fleet: Fleet) -> list[str]:
 
 def _rows(result: Backtest) -> list[list[str]]:
     currency = result.site.about.currency
+    decimals = _daily_decimals(max(abs(outcome.cost) for outcome in result.strategies.values()) / result.days)
     rows = [
         ["strategy", "cost", "a day", "gap won", "import", "export", "curtailed", "unserved", "stored", "peak"],
         ["", currency, currency, "", "kWh", "kWh", "kWh", "kWh", "kWh", "kW"],
@@ -46,7 +52,7 @@ def _rows(result: Backtest) -> list[list[str]]:
         share = result.share_of_gap(name)
         money = [
             f"{outcome.cost:z.2f}",
-            f"{outcome.cost / result.days:z.5f}",
+            f"{outcome.cost / result.days:z.{decimals}f}",
             "-" if share is None else f"{share:z.0%}",
         ]
         energies = [outcome.import_kwh, outcome.export_kwh, outcome.curtailed_kwh, outcome.unserved_kwh]
@@ -54,6 +60,13 @@ def _rows(result: Backtest) -> list[list[str]]:
             [name, *money, *(f"{kwh:z.1f}" for kwh in (*energies, outcome.stored_kwh)), f"{outcome.peak_kw:.2f}"]
         )
     return rows
+
+
+def _daily_decimals(largest: float) -> int:
+    """Cents, and more where strategies may differ by less than that."""
+    if not round(largest, _MOST_DECIMALS):
+        return 2
+    return min(max(_DAILY_DIGITS - 1 - math.floor(math.log10(largest)), 2), _MOST_DECIMALS)
 
 
 def _detail_rows(result: Backtest) -> list[list[str]]:

@@ -1,10 +1,6 @@
-import json
-import math
-
 import pytest
 
 from drivers.errors import InputError
-from sim.reports.json_text import json_text
 from sim.reports.output import check_outputs, open_output, write_output
 
 
@@ -35,7 +31,3 @@ def test_what_cannot_be_written_is_refused(tmp_path, name, cause):
     (tmp_path / "loop").symlink_to("loop")
     with pytest.raises(InputError, match=f"cannot be written: .*{cause}"):
         check_outputs([tmp_path / name], [tmp_path / "input"])
-
-
-def test_json_has_null_for_what_is_not_finite():
-    assert json.loads(json_text({"a": [{"b": math.nan}, (math.inf, 1.5)]})) == {"a": [{"b": None}, [None, 1.5]]}

@@ -31,5 +31,6 @@ export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function duration(length) {
   const minutes = Math.round(length / 60);
-  return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  if (minutes < 60) return `${minutes} min`;
+  return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
 }

@@ -1,4 +1,4 @@
-"""What `--json` prints."""
+"""Strict JSON: a number that is not finite, such as the open end of a band, is null."""
 
 import json
 import math
@@ -6,8 +6,13 @@ from collections.abc import Mapping
 
 
 def json_text(document: Mapping[str, object]) -> str:
-    """Strict JSON: a number that is not finite is null."""
+    """As `--json` prints it."""
     return json.dumps(_finite(document), indent=2, allow_nan=False)
+
+
+def json_bytes(document: Mapping[str, object]) -> bytes:
+    """As it is sent."""
+    return json.dumps(_finite(document), separators=(",", ":")).encode()
 
 
 def _finite(value: object) -> object:

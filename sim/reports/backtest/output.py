@@ -1,0 +1,40 @@
+"""What `gridhelm backtest` prints and writes."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from controller.service.json_text import json_text
+from controller.site import Site, load_site
+from sim.backtest.fleet import Fleet
+from sim.parallel import run_all
+from sim.reports.backtest.text import failure_lines, fleet_summary, summary
+from sim.reports.output import check_outputs, input_files, write_output
+
+
+def check_report(path: Path, site_files: Sequence[Path], series_files: Sequence[Path]) -> None:
+    """A site file that cannot be read is left for the backtest to report."""
+    sites = [site for site in run_all(load_site, site_files, workers=1) if isinstance(site, Site)]
+    named = [file for site in sites for file in input_files(site)]
+    check_outputs([path], [*site_files, *series_files, *named])
+
+
+def show_results(fleet: Fleet, report: Path | None, *, as_fleet: bool, as_json: bool) -> None:
+    if as_fleet:
+        print(json_text(fleet.to_dict()) if as_json else fleet_summary(fleet))
+    else:
+        for result in fleet.done.values():
+            print(json_text(result.to_dict()) if as_json else summary(result))
+    for line in failure_lines(fleet):
+        print(line, file=sys.stderr)
+    if report and fleet.done:
+        # Plotly is slow to import, and most backtests have no report.
+        from sim.reports.backtest.page import backtest_page, fleet_page
+
+        write_output(report, fleet_page(fleet) if as_fleet else backtest_page(*fleet.done.values()))
+
+
+def exit_code(fleet: Fleet) -> int:
+    if not fleet.failures:
+        return 0
+    return 2 if all(failure.is_bad_input for failure in fleet.failures.values()) else 1
