@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from controller.site import Site
 from controller.supervisor.allowance import Allowance
 from controller.supervisor.battery_loop import BatteryLoop
+from controller.supervisor.deadband import Deadband, noise_margin_kw
 from controller.supervisor.dispatch import Frame, dispatch, share_limit
 from controller.supervisor.fuzzy import FuzzySurfaces
 from controller.supervisor.load_estimator import Estimate, LoadEstimator
@@ -14,11 +15,11 @@ from controller.supervisor.trim import Trim
 class BalanceLoop:
     """The meter is that of whatever takes up the imbalance: the grid, or else the battery that forms it."""
 
-    def __init__(self, site: Site, deadband_kw: float) -> None:
+    def __init__(self, site: Site) -> None:
         self._site = site
-        self._deadband_kw = deadband_kw
+        self._deadband = Deadband(site)
         self._fuzzy = FuzzySurfaces()
-        self._estimator = LoadEstimator(site.supervisor.period, deadband_kw)
+        self._estimator = LoadEstimator(site.supervisor.period, noise_margin_kw(site))
         self._estimated: object = None
         self._loops: dict[str, BatteryLoop] = {}
         self._limit_kw: float | None = None
@@ -29,6 +30,11 @@ class BalanceLoop:
     def strays(self) -> list[str]:
         """The batteries that do not follow their set-points."""
         return [name for name, loop in self._loops.items() if not loop.follows]
+
+    @property
+    def commanded_kw(self) -> float:
+        """The sum of the set-points that are followed."""
+        return sum(loop.setpoint_kw for loop in self._loops.values() if loop.follows)
 
     def let_go(self) -> None:
         self._loops, self._estimated, self._limit_kw = {}, None, None
@@ -48,8 +54,8 @@ class BalanceLoop:
         following = [name for name, loop in self._loops.items() if loop.follows]
         if meter is None:
             return Estimate(sum(power[name] for name in following))
-        commanded_kw = sum(self._loops[name].setpoint_kw for name in following)
-        source_kw = sum(power[name] for name in sources)
+        self._deadband.watch(power[meter])
+        commanded_kw, source_kw = self.commanded_kw, sum(power[name] for name in sources)
         if (meter, following, sources) != self._estimated:
             self._estimated = meter, following, sources
             self._estimator.restart(power[meter], commanded_kw, source_kw)
@@ -60,7 +66,7 @@ class BalanceLoop:
     ) -> dict[str, float]:
         for name, loop in self._loops.items():
             if loop.follows:
-                deadband_kw = self._deadband_kw / len(self._loops)
+                deadband_kw = self._deadband.kw / len(self._loops)
                 loop.steer(self._fuzzy, target_kw[name], soc[name], allowances[name], deadband_kw)
         return {name: loop.setpoint_kw for name, loop in self._loops.items()}
 
@@ -85,7 +91,7 @@ class BalanceLoop:
         # Any part of the limit above both the output and the target does nothing, and would only wind up.
         limit_kw = min(self._limit_kw, max(output_kw, target_kw))
         error_kw = target_kw - limit_kw
-        self._limit_kw = limit_kw + self._fuzzy.fis1(error_kw / self._deadband_kw) * abs(error_kw)
-        self._limit_kw += self._limit_trim.correction(error_kw, self._deadband_kw)
-        self._is_curtailing = bool(output) and output_kw >= self._limit_kw - self._deadband_kw
+        self._limit_kw = limit_kw + self._fuzzy.fis1(error_kw / self._deadband.kw) * abs(error_kw)
+        self._limit_kw += self._limit_trim.correction(error_kw, self._deadband.kw)
+        self._is_curtailing = bool(output) and output_kw >= self._limit_kw - self._deadband.kw
         return share_limit(self._site, output, self._limit_kw)

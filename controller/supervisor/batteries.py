@@ -72,11 +72,11 @@ def confine_to_inverter(allowed: Allowance, max_ac_kw: float, pv_kw: float) -> N
     allowed.confine(-max_ac_kw - pv_kw, max_ac_kw - pv_kw)
 
 
-def confine_to_site(allowed: Allowance, battery: Battery, net_load_kw: float) -> None:
+def confine_to_site(allowed: Allowance, battery: Battery, net_load_kw: float, coming_kw: float) -> None:
     """Keep a battery that may not trade with the grid to the site's own surplus or deficit."""
     allowed.confine(
         -math.inf if battery.grid_charging else min(net_load_kw, 0.0),
-        math.inf if battery.grid_export else max(net_load_kw, 0.0),
+        math.inf if battery.grid_export else max(net_load_kw + coming_kw, 0.0),
     )
 
 

@@ -1,7 +1,7 @@
 """Shares a net load among batteries, generators, the grid and curtailment: where the loop is to settle."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 from controller.site import Site
@@ -32,6 +32,16 @@ class Frame:
     @property
     def grid_kw(self) -> float:
         return clip(self.slot.grid_kw, -self.export_limit_kw, self.shave_above_kw)
+
+    def with_room(self, rise_kw: float, fall_kw: float) -> "Frame":
+        """Keep the grid this far from its import and its export limit. If both cannot be, the import limit wins."""
+        if not (rise_kw or fall_kw):
+            return self
+        highest_kw = self.import_limit_kw - rise_kw
+        lowest_kw = min(fall_kw - self.export_limit_kw, highest_kw)
+        return replace(
+            self, export_limit_kw=-lowest_kw, shave_above_kw=clip(self.shave_above_kw, lowest_kw, highest_kw)
+        )
 
 
 @dataclass(slots=True)

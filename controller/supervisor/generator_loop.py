@@ -50,6 +50,20 @@ class GeneratorLoop:
         """One with no meter is taken to give what it was told."""
         return sum(power.get(name, kw if name in self.sequences else 0.0) for name, kw in self._assumed_kw.items())
 
+    def with_room(self, frame: Frame, power: Mapping[str, float], setpoints: Mapping[str, float]) -> Frame:
+        """Keep the grid clear of the limit towards which they are moving it, as far as the other limit allows."""
+        rise_kw = fall_kw = 0.0
+        for name, told_kw in setpoints.items():
+            # This fades, so one that never reaches its set-point soon counts no more.
+            recent_kw = told_kw - self._assumed_kw[name]
+            to_come_kw = told_kw - power[name] if name in power else recent_kw
+            rise_kw += max(min(-to_come_kw, -recent_kw), 0.0)
+            fall_kw += max(min(to_come_kw, recent_kw), 0.0)
+        return frame.with_room(
+            min(rise_kw, frame.import_limit_kw + frame.export_limit_kw),
+            min(fall_kw, frame.shave_above_kw + frame.export_limit_kw),
+        )
+
     def meet_need(
         self, planned: Collection[str], spare: Spare, readings: Mapping[str, Reading], now: float, *, alone: bool
     ) -> None:

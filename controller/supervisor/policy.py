@@ -84,16 +84,18 @@ class Policy:
             confine_to_inverter(allowed, battery.hybrid.max_ac_kw, renewable_kw.get(battery.hybrid.pv, 0.0))
         return allowed
 
-    def forbid_trade(self, frame: Frame, allowances: Mapping[str, Allowance], net_load_kw: float) -> None:
-        """Apply `grid_charging` and `grid_export`. `net_load_kw` is what is left for the batteries and the grid."""
+    def forbid_trade(
+        self, frame: Frame, allowances: Mapping[str, Allowance], net_load_kw: float, coming_kw: float = 0.0
+    ) -> None:
+        """Apply `grid_charging` and `grid_export`.
+
+        `net_load_kw` is what is left for the batteries and the grid, and `coming_kw` a load that is about to start.
+        """
         for name, allowed in allowances.items():
             battery = self.site.batteries[name]
-            if (
-                frame.grid_up
-                and not (battery.grid_charging and battery.grid_export)
-                and name not in self.in_contingency
-            ):
-                confine_to_site(allowed, battery, net_load_kw)
+            may_trade = (battery.grid_charging and battery.grid_export) or name in self.in_contingency
+            if frame.grid_up and not may_trade:
+                confine_to_site(allowed, battery, net_load_kw, coming_kw)
 
     def _note_soc(self, name: str, soc: float, time: float) -> None:
         battery = self.site.batteries[name]

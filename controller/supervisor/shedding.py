@@ -26,11 +26,11 @@ def shedding_order(site: Site) -> list[str]:
 class Shedder:
     """Times are control time. A load that must be shed again soon after its return waits twice as long."""
 
-    def __init__(self, site: Site, deadband_kw: float, shed_kw: dict[str, float]) -> None:
+    def __init__(self, site: Site, margin_kw: float, shed_kw: dict[str, float]) -> None:
         """It keeps `shed_kw`: the loads that are off, each with the power that it had."""
         self._shed_kw = shed_kw
         self._order = shedding_order(site)
-        self._deadband_kw = deadband_kw
+        self._margin_kw = margin_kw
         self._shed_from = math.inf
         self._spare_since: float | None = None
         self._restored_at = -math.inf
@@ -41,19 +41,23 @@ class Shedder:
         """The grid is back, so what made the wait long is over."""
         self._wait, self._spare_since = _SHED_AGAIN_AFTER, None
 
+    def keep_off(self, name: str, power_kw: float, now: float) -> None:
+        """Count a load as shed that is off already, and could not be supplied."""
+        self._shed_kw[name], self._shed_at = power_kw, now
+
     def update(
         self, now: float, shortfall_kw: float, spare_kw: float, switchable: Collection[str], power: Mapping[str, float]
-    ) -> None:
-        """`spare_kw` is the further load that the site could carry for a good while."""
-        if shortfall_kw > self._deadband_kw:
-            self._spare_since = None
-            if self._shed_from == math.inf:
-                self._shed_from = now + _SHED_AFTER
-            elif now >= self._shed_from:
-                self._shed(now, shortfall_kw, switchable, power)
-        else:
+    ) -> dict[str, float]:
+        """`spare_kw` could be carried for a good while. Returns any load that is restored, with its likely power."""
+        if shortfall_kw <= self._margin_kw:
             self._shed_from = math.inf
-            self._restore(now, spare_kw)
+            return self._restore(now, spare_kw)
+        self._spare_since = None
+        if self._shed_from == math.inf:
+            self._shed_from = now + _SHED_AFTER
+        elif now >= self._shed_from:
+            self._shed(now, shortfall_kw, switchable, power)
+        return {}
 
     def _shed(self, now: float, shortfall_kw: float, switchable: Collection[str], power: Mapping[str, float]) -> None:
         shed_before = len(self._shed_kw)
@@ -68,7 +72,7 @@ class Shedder:
             self._shed_from = now + _SHED_AGAIN_AFTER
             self._shed_at = now
 
-    def _restore(self, now: float, spare_kw: float) -> None:
+    def _restore(self, now: float, spare_kw: float) -> dict[str, float]:
         name = max(self._shed_kw, key=self._order.index, default=None)
         # What a load had may have been a surge, or with no meter a guess, which must not keep it off for ever.
         faded = max(0.5 ** ((now - self._shed_at) // _FADE_SECONDS), _MOST_FADED)
@@ -77,5 +81,6 @@ class Shedder:
         elif self._spare_since is None:
             self._spare_since = now
         elif now - self._spare_since >= self._wait:
-            del self._shed_kw[name]
             self._spare_since, self._restored_at = None, now
+            return {name: min(self._shed_kw.pop(name), spare_kw / _RESTORE_MARGIN)}
+        return {}

@@ -7,11 +7,13 @@ from controller.site import GRID, Battery, Site
 from controller.supervisor.allowance import Allowance
 from controller.supervisor.balance_loop import BalanceLoop
 from controller.supervisor.batteries import BatteryState, lowest_soc
+from controller.supervisor.deadband import noise_margin_kw
 from controller.supervisor.dispatch import Frame, dispatch
-from controller.supervisor.forming import MARGIN, Former, unplanned
+from controller.supervisor.forming import RATING_KEPT_FREE, Former, unplanned
 from controller.supervisor.generator_loop import GeneratorLoop
 from controller.supervisor.heat import chiller_draw_kw
-from controller.supervisor.load_loop import LoadLoop
+from controller.supervisor.load_estimator import Estimate
+from controller.supervisor.load_loop import LoadLoop, Supply
 from controller.supervisor.policy import Policy
 from controller.supervisor.snapshot import Decision, Mode, Snapshot
 from controller.supervisor.tick import Tick
@@ -19,7 +21,6 @@ from controller.supervisor.trust import Trust
 from drivers.device import Command
 
 _COMMAND_TICKS = 5
-_SMALLEST_DEADBAND_KW = 1e-6
 _LONGEST_TAPER = 600.0
 # A shed load returns once the site could carry it for this long.
 _RESTORE_SECONDS = 900.0
@@ -33,15 +34,15 @@ class Supervisor:
         self.grid_up = site.grid is not None
         self._site = site
         self._compression = compression
-        self._deadband_kw = max(site.deadband_kw, _SMALLEST_DEADBAND_KW)
+        self._margin_kw = noise_margin_kw(site)
         self._curtailable = [name for name, source in site.renewables.items() if source.curtailable]
         self._sources = [*site.renewables, *site.generators]
         self._metered = [GRID, *site.batteries, *site.renewables]
         self._taper = {name: _taper_seconds(site, battery, compression) for name, battery in site.batteries.items()}
         self._trust = Trust(site)
-        self._balance = BalanceLoop(site, self._deadband_kw)
-        self._loads = LoadLoop(self.policy, self._deadband_kw, compression)
-        self._former = Former(site)
+        self._balance = BalanceLoop(site)
+        self._loads = LoadLoop(self.policy, self._margin_kw, compression)
+        self._former = Former(site, self._margin_kw)
         self._setpoints: dict[str, float] = {}
         self._ticked_at = math.inf
 
@@ -71,7 +72,7 @@ class Supervisor:
         if meter in allowances:
             self._former.watch(tick, self._site.batteries[meter], allowances[meter])
         else:
-            self._former.hidden_kw = 0.0
+            self._former.rest()
         self._setpoints = self._correct(tick, frame, meter, allowances)
         band = _grid_band(frame, allowances) if self.grid_up else None
         return Decision(
@@ -120,53 +121,94 @@ class Supervisor:
     def _correct(
         self, tick: Tick, frame: Frame, meter: str | None, allowances: dict[str, Allowance]
     ) -> dict[str, float]:
+        """Every set-point: first what runs, then how the net load is shared."""
         sources = [name for name in self._sources if name in tick.power]
         commanded = [name for name in allowances if name != meter]
-        net_load_kw, trend_kw, unreported_kw = self._balance.estimate(meter, commanded, sources, tick.power, tick.now)
-        net_load_kw += self._former.hidden_kw
-        self.policy.forbid_trade(frame, allowances, net_load_kw)
+        estimate = self._balance.estimate(meter, commanded, sources, tick.power, tick.now)
+        if self._former.hidden_kw:
+            estimate = estimate._replace(net_load_kw=estimate.net_load_kw + self._former.hidden_kw)
         batteries = allowances
         if strays := self._balance.strays:
             tick.alarms |= {f"follow:{name}": f"{name}: it does not follow its set-point" for name in strays}
-            self._balance.probe_strays(frame, allowances, net_load_kw, tick.power)
             batteries = {name: allowed for name, allowed in allowances.items() if name not in strays}
-        output = {name: max(tick.power[name], 0.0) for name in self._curtailable if name in tick.power}
 
-        # Generators are slow, so the batteries balance what they give now, and not what they are asked for.
-        sharing = batteries if self.grid_up else unplanned(batteries)
-        prompt = settled = dispatch(frame, sharing, net_load_kw + trend_kw, sum(output.values()))
-        headroom_kw = prompt.headroom_kw - trend_kw
-        setpoints: dict[str, float] = {}
+        setpoints = {name: frame.slot.power_kw[name] for name in self._site.heat_stores if frame.is_planned}
+        rise_kw = 0.0
         if self._site.generators:
-            net_load_kw += self.generators.output_kw(tick.power)
-            self._commit_generators(tick, frame, batteries, net_load_kw, alone=meter is None)
-            settled = dispatch(frame, batteries | self.generators.allowances(frame), net_load_kw, sum(output.values()))
-            setpoints, headroom_kw = self.generators.setpoints(settled.power_kw, tick.now), settled.headroom_kw
+            self._commit_generators(tick, frame, batteries, estimate.net_load_kw, alone=meter is None)
         if self._loads.switched:
-            loaded_kw = sum(self._site.generators[name].max_kw for name in self.generators.loaded())
-            spare_kw = self._spare_kw(frame, batteries, net_load_kw, _RESTORE_SECONDS) + loaded_kw
-            shortfall_kw = settled.shortfall_kw
-            if meter is None:
-                spare_kw -= MARGIN * loaded_kw
-                shortfall_kw = max(shortfall_kw, -spare_kw)
-            setpoints |= self._loads.steer(tick, frame, shortfall_kw, spare_kw)
+            self._measure_room(tick, frame, meter, batteries, estimate.net_load_kw)
+            supply = self._supply(tick, frame, batteries, estimate.net_load_kw, alone=meter is None)
+            setpoints |= self._loads.steer(tick, frame, supply)
+            rise_kw, fall_kw = self._loads.room_kw
+            frame = _with_room(frame, meter, batteries, rise_kw, fall_kw)
+
+        self.policy.forbid_trade(frame, allowances, estimate.net_load_kw, rise_kw)
+        if strays:
+            self._balance.probe_strays(frame, allowances, estimate.net_load_kw, tick.power)
+        return setpoints | self._share(tick, frame, batteries, estimate)
+
+    def _share(self, tick: Tick, frame: Frame, batteries: dict[str, Allowance], estimate: Estimate) -> dict[str, float]:
+        """Generators are slow, so the batteries balance what those give now, and not what they are asked for."""
+        net_load_kw, trend_kw, unreported_kw = estimate
+        output = {name: max(tick.power[name], 0.0) for name in self._curtailable if name in tick.power}
+        output_kw = sum(output.values())
+        setpoints: dict[str, float] = {}
+        settled = None
+        if self._site.generators:
+            allowances = batteries | self.generators.allowances(frame)
+            settled = dispatch(frame, allowances, net_load_kw + self.generators.output_kw(tick.power), output_kw)
+            setpoints = self.generators.setpoints(settled.power_kw, tick.now)
+            if self.grid_up:
+                frame = self.generators.with_room(frame, tick.power, setpoints)
+        prompt = dispatch(frame, batteries if self.grid_up else unplanned(batteries), net_load_kw + trend_kw, output_kw)
+        headroom_kw = settled.headroom_kw if settled else prompt.headroom_kw - trend_kw
         setpoints |= self._balance.steer_batteries(prompt.power_kw, batteries, tick.soc)
-        setpoints |= self._balance.steer_limits(output, headroom_kw + unreported_kw)
-        return setpoints | {name: frame.slot.power_kw[name] for name in self._site.heat_stores if frame.is_planned}
+        return setpoints | self._balance.steer_limits(output, headroom_kw + unreported_kw)
 
     def _commit_generators(
         self, tick: Tick, frame: Frame, batteries: Mapping[str, Allowance], net_load_kw: float, *, alone: bool
     ) -> None:
-        # Generators that form the grid need a margin too, since they cannot show a load beyond their rating.
-        wanted_kw = (net_load_kw + self._loads.wanted_back_kw) / (1 - MARGIN if alone else 1)
+        wanted_kw = net_load_kw + self.generators.output_kw(tick.power) + self._loads.wanted_back_kw
+        if alone:
+            # Generators that form the grid keep some of their rating free too: they cannot show a load beyond it.
+            wanted_kw /= 1 - RATING_KEPT_FREE
         self.generators.meet_need(
             frame.slot.generators,
-            lambda seconds: self._spare_kw(frame, batteries, wanted_kw, seconds) + self._deadband_kw,
+            lambda seconds: self._spare_kw(frame, batteries, wanted_kw, seconds) + self._margin_kw,
             tick.readings,
             tick.now,
             alone=alone,
         )
         self.generators.advance([*frame.slot.generators, *self.generators.called], tick.readings, tick.now, tick.alarms)
+
+    def _measure_room(
+        self, tick: Tick, frame: Frame, meter: str | None, batteries: Mapping[str, Allowance], net_load_kw: float
+    ) -> None:
+        load_kw = net_load_kw + self.generators.output_kw(tick.power)
+        load_kw += sum(tick.power.get(name, 0.0) for name in self._site.renewables)
+        if meter is None:
+            self._loads.measure_room(tick.now, load_kw, math.inf, math.inf, math.inf)
+            return
+        low_kw, high_kw = -frame.export_limit_kw, frame.import_limit_kw
+        if meter in batteries:
+            low_kw, high_kw = batteries[meter].safe_low, batteries[meter].safe_high
+        # What the meter shows, and what it will show once the batteries have followed their set-points.
+        meter_kw = tick.power[meter], net_load_kw - self._balance.commanded_kw
+        self._loads.measure_room(tick.now, load_kw, high_kw - max(meter_kw), min(meter_kw) - low_kw, high_kw - low_kw)
+
+    def _supply(
+        self, tick: Tick, frame: Frame, batteries: Mapping[str, Allowance], net_load_kw: float, *, alone: bool
+    ) -> Supply:
+        net_load_kw += self.generators.output_kw(tick.power)
+        spare_kw = frame.import_limit_kw - net_load_kw + sum(allowed.safe_high for allowed in batteries.values())
+        lasting_kw = self._spare_kw(frame, batteries, net_load_kw, _RESTORE_SECONDS)
+        # A generator's ramp may keep it from its rating for now.
+        generators = self.generators.allowances(frame)
+        usable = 1 - RATING_KEPT_FREE if alone else 1.0
+        within_reach_kw = sum(allowed.safe_high for allowed in generators.values())
+        rated_kw = sum(self._site.generators[name].max_kw for name in generators) * usable
+        return Supply(-spare_kw - min(within_reach_kw, rated_kw), spare_kw + rated_kw, lasting_kw + rated_kw)
 
     def _spare_kw(self, frame: Frame, batteries: Mapping[str, Allowance], net_load_kw: float, seconds: float) -> float:
         """The further load that the grid and these batteries could carry for `seconds`."""
@@ -183,6 +225,17 @@ class Supervisor:
     def _commands(self, tick: Tick) -> dict[str, Command]:
         expires_at = tick.now + _COMMAND_TICKS * self._site.supervisor.period
         return {name: Command(expires_at, power_kw) for name, power_kw in self._setpoints.items()}
+
+
+def _with_room(
+    frame: Frame, meter: str | None, batteries: Mapping[str, Allowance], rise_kw: float, fall_kw: float
+) -> Frame:
+    """Keep the meter's asset this far from its limits. On an island that narrows the former's allowance instead."""
+    if meter == GRID:
+        return frame.with_room(rise_kw, fall_kw)
+    if meter and (former := batteries.get(meter)):
+        former.confine(former.safe_low + fall_kw, former.safe_high - rise_kw)
+    return frame
 
 
 def _grid_band(frame: Frame, allowances: Mapping[str, Allowance]) -> tuple[float, float]:

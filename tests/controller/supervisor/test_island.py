@@ -161,3 +161,22 @@ def test_the_demand_peak_is_held_between_plans():
     assert loop.run(50)["store"] == 0
     loop.run(550)
     assert loop.plant.totals.costs["demand_charge"] < 0.5
+
+
+@pytest.mark.parametrize("soc_min", [0.2, 0])
+def test_with_no_generator_all_that_can_be_switched_is_off_before_the_floor_and_an_alarm_follows(soc_min):
+    tables = {
+        "battery": {"store": battery(capacity_kwh=2, soc_initial=soc_min + 0.06, soc_min=soc_min)},
+        "pv": {"roof": {"rated_kw": 5}},
+        "load": {"house": {}, "pool": {"series": 1, "priority": 1}},
+        "flexible_load": {"car": {"energy_kwh": 5, "max_kw": 2, "from": "00:00", "by": "06:00"}},
+    }
+    loop = Loop({"house": [1] * 8, "roof": [0] * 7 + [5]}, **tables)
+    while loop.plant.soc["store"] > soc_min + 0.002:
+        power_kw = loop.run(1)
+    assert (power_kw["house"], power_kw["pool"], power_kw["car"]) == (1, 0, 0)
+    assert "drained:store" not in loop.decision.alarms
+    loop.run(415 - len(loop.decisions))
+    assert loop.decision.alarms.keys() == {"drained:store", "shed:pool", "shed:car"}
+    loop.run(150)
+    assert "drained:store" not in loop.decision.alarms

@@ -70,3 +70,29 @@ def test_a_lasting_offset_inside_the_dead_band_is_trimmed_away():
     grid_kw = rig.run(40)
     assert grid_kw[:25] == [0.02] * 25
     assert grid_kw[-1] == pytest.approx(0)
+
+
+@pytest.mark.parametrize("deadband_kw", [0, 0.005])
+@pytest.mark.parametrize("late", [{"meter_delay": 10}, {"meter_delay": 5, "command_delay": 5}])
+def test_with_no_dead_band_a_slow_battery_does_not_chase_the_meters_noise(deadband_kw, late):
+    site = make_site(grid=grid(), battery={"store": battery(soc_initial=0.5)}, supervisor={"deadband_kw": deadband_kw})
+    rig = Rig(site, rate=0.4, noise_kw=0.01, **late)
+    rig.load_kw = 2
+    assert rig.run(500)[100:] == pytest.approx([0] * 400, abs=0.05)
+
+
+@pytest.mark.parametrize("noise", [{"noise_kw": 0.01}, {"noise_kw": 0.004, "resolution_kw": 0.01}])
+def test_with_no_dead_band_neither_does_the_curtailment(noise):
+    site = make_site(grid=grid(max_export_kw=0), pv={"roof": {"rated_kw": 5}}, supervisor={"deadband_kw": 0})
+    rig = Rig(site, meter_delay=10, **noise)
+    rig.available_kw["roof"] = 5
+    for rig.load_kw in (0.5, 2):
+        assert rig.run(500)[80:] == pytest.approx([0] * 420, abs=0.05)
+
+
+def test_a_quiet_meter_keeps_a_narrow_dead_band():
+    site = make_site(grid=grid(), battery={"store": battery(soc_initial=0.5)}, supervisor={"deadband_kw": 0.005})
+    rig = Rig(site, noise_kw=0.0005)
+    rig.run(50)
+    rig.load_kw = 0.02
+    assert rig.run(4)[-1] == pytest.approx(0, abs=0.005)
