@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -27,6 +27,8 @@ class Metrics:
     """Counts the daemon's events, and reads everything else from its status at each scrape."""
 
     def __init__(self, status: Callable[[], Status | None]) -> None:
+        # The start of the process says what each `_created` series would.
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         registry.register(_StatusCollector(status))
         ProcessCollector(namespace="gridhelm", registry=registry)

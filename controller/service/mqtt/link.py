@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable, Mapping
 from typing import Any
 
-from controller.series.times import format_time
 from controller.service.json_text import json_bytes
 from controller.service.mqtt.commands import Commands
 from controller.service.mqtt.home_assistant import config_topic, discovery
@@ -96,8 +95,7 @@ class MqttLink:
             gist = status.decision.mode, status.overrides, set(status.decision.readings)
             if gist != self._gist or time.monotonic() - self._state_at >= self._settings.state_interval:
                 self._gist, self._state_at = gist, time.monotonic()
-                state = {"time": format_time(status.time, self._site.zone)} | state_of(status)
-                await self._broker.publish(self._topics.state, json_bytes(state).decode())
+                await self._broker.publish(self._topics.state, json_bytes(state_of(status)).decode())
 
     async def _announce(self) -> None:
         settings, topics = self._settings, self._topics

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from controller.series.times import format_time
 from controller.service.status import Status
 from controller.site import EXPORT_PRICE, GRID, IMPORT_PRICE, Site
 from drivers.device import DeviceSpec, Role
@@ -82,6 +83,7 @@ def _money(status: Status, direction: str) -> Value:
 
 
 def state_of(status: Status) -> dict[str, Value]:
-    """What is stale is None; with a stalled loop, all is."""
+    """What is stale is None; with a stalled loop, all but the time is."""
     values = {sensor.key: sensor.read(status) if status.ticking else None for sensor in sensors(status.site)}
-    return {key: round(value, 5) if isinstance(value, float) else value for key, value in values.items()}
+    rounded = {key: round(value, 5) if isinstance(value, float) else value for key, value in values.items()}
+    return {"time": format_time(status.time, status.site.zone)} | rounded

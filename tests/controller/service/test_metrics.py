@@ -118,3 +118,7 @@ def test_every_metric_is_documented():
     page = (ROOT / "docs/monitoring.md").read_text()
     names = [family.name.removeprefix("gridhelm_") for family in registry().collect()]
     assert [name for name in names if f"`{name}" not in page and not name.startswith("process_")] == []
+
+
+def test_no_counter_brings_a_series_for_its_creation():
+    assert b"_created" not in generate_latest(registry())
