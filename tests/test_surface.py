@@ -2,40 +2,58 @@
 
 import asyncio
 import inspect
-from dataclasses import fields, replace
-from json import loads
+import re
+from dataclasses import asdict, replace
+from datetime import UTC, datetime, timedelta
+from json import dumps, loads
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 from typing import Literal, get_args, get_origin
 
 import pytest
 import typer.main
 from aiohttp.test_utils import make_mocked_request
-from pydantic import BaseModel
+from pydantic import BaseModel, SecretStr
 
 import gridhelm
-from controller.service.commissioning.diagnosis import Trial
+from controller.service.books.bookkeeper import Bookkeeper
+from controller.service.books.flash_wear import FlashWear
+from controller.service.books.ledger import Ledger
+from controller.service.commissioning.diagnosis import Response, Trial
+from controller.service.commissioning.probe import probe_to_dict
+from controller.service.commissioning.suggestions import Certainty, Findings, Match
 from controller.service.commissioning.survey import Sighting
+from controller.service.manager.manager import Manager
+from controller.service.mqtt.commands import Commands
 from controller.service.mqtt.home_assistant import config_topic
 from controller.service.mqtt.state import Topics, state_of
 from controller.service.web.openapi import openapi_route
 from controller.site import Site
+from controller.store.export import read_export
+from controller.supervisor.snapshot import Snapshot
+from drivers.clock import Clock
 from drivers.device import Health, Reading
 from drivers.mqtt.profile import MqttProfile
+from drivers.profiles import load_profile, shipped_names
 from drivers.profiles.sunspec import SunSpecProfile
 from gridhelm.cli import app
 from sim.backtest.backtest import STRATEGIES
+from sim.backtest.fleet import Fleet
 from sim.bench.bench import Bench
 from sim.faults.script import Fault, Kind
 from sim.forecast.replay import replay, window
 from sim.forecast.scores import score
+from sim.parallel import Failure
+from sim.reports.csv_file import csv_text
+from sim.sizing.line import Conductor
 from tests.controller.service.test_metrics import DECISION, DEVICE, make_status, registry
 from tests.sim.sizing.cases import by_kwh
-from tests.support import MIDNIGHT, ROOT, battery, grid, make_series, make_site
+from tests.support import MIDNIGHT, ROOT, battery, free_port, grid, make_series, make_site, run_cli
 
 LISTED = [line for line in Path(__file__).with_name("surface.txt").read_text().splitlines() if line[:1].isalpha()]
 # JSON objects whose keys are the user's names or numbers.
-BY_NAME = {"strategies", "quantities", "sizes", "battery_cycles", "cost_by_final_soc"}
+BY_NAME = {"strategies", "quantities", "sizes", "battery_cycles", "cost_by_final_soc", "sites", "devices", "exercise"}
 SITE = make_site(
     grid=grid(),
     battery={"BATTERY": battery()},
@@ -98,6 +116,16 @@ def profile():
     return [key for protocol, kind in kinds.items() for key in table_keys(kind, protocol)]
 
 
+def device():
+    for name in shipped_names():
+        yield name
+        yield from (f"{name} options.{key} = {dumps(value)}" for key, value in options_of(load_profile(name)))
+
+
+def options_of(profile):
+    return profile.options.items() if isinstance(profile, MqttProfile) else ()
+
+
 def table_keys(kind, path):
     """Every key below this type, and the words that it takes."""
     if get_origin(kind) is Literal:
@@ -129,19 +157,26 @@ def json():
     faulty = gridhelm.load_site(ROOT / "configs/faults/site.toml")
     bench = Bench(faulty, make_series({}), MIDNIGHT, None, None, ROOT / "configs/faults/suite/short.toml").report()
     sighting = Sighting(EVERY_ROLE.devices[0], Health(True), Reading(0, 1))
+    trial = Trial(1, Response(1, 0), Response(1, 0))
+    backtest = gridhelm.backtest(SITE, SERIES, strategies=["rule"])
+    of_fleet = Fleet({"done": backtest, "failed": Failure("")}).to_dict()
+    assert of_fleet["sites"].pop("done") == backtest.to_dict()
     documents = {
         "plan": by_milp,
         "plan --solver dp": {key: by_dp[key] for key in by_dp.keys() - by_milp.keys()},
-        "backtest": gridhelm.backtest(SITE, SERIES, strategies=["rule"]).to_dict(),
-        "size": gridhelm.size(SITE, SERIES, backtest="1d").to_dict(),
+        "backtest": backtest.to_dict(),
+        "backtest SITE SITE": of_fleet,
+        "size": gridhelm.size(SITE, SERIES, backtest="1d").to_dict() | {"line": asdict(Conductor(1, 1, 1, 0))},
         "size --sweep": gridhelm.sweep(SITE, SERIES, [1], backtest="1d", workers=1).to_dict(),
         "forecast": score(SITE, replay(SITE, SERIES, *span), *span).to_dict(),
         "bench": bench.to_dict(),
-        "probe": {"devices": {"NAME": sighting.to_dict()}},
-        "probe --exercise": {"exercise": {"NAME": {each.name: None for each in fields(Trial)}}},
+        "probe": probe_to_dict({"NAME": sighting}, None),
+        "probe --exercise": {"exercise": probe_to_dict({}, {"NAME": trial})["exercise"]},
+        "probe URL": Findings([Match(sighting, "certain", "")]).to_dict(),
     }
     yield from (f"{name}: {key}" for name, document in documents.items() for key in json_keys(document))
     yield from (f'bench: checks[].name = "{check.name}"' for check in bench.checks)
+    yield from (f'probe URL: devices.NAME.certainty = "{word}"' for word in get_args(Certainty))
 
 
 def json_keys(value, path=""):
@@ -154,11 +189,38 @@ def json_keys(value, path=""):
             yield from json_keys(each, key)
 
 
+def csv():
+    site = make_site(grid=grid(), battery={"BATTERY": battery()}, generator=GENERATOR, load={"LOAD": {}})
+    with TemporaryDirectory() as folder:
+        tables = {"plan": gridhelm.plan(site, SERIES, horizon="2h").steps, "export": asyncio.run(history(Path(folder)))}
+    for name, rows in tables.items():
+        yield from (f"{name}: {column}" for column in csv_text(rows).splitlines()[0].split(","))
+
+
+async def history(folder):
+    assets = {"battery": {"BATTERY": battery(device=DEVICE)}, "pv": {"PV": {"rated_kw": 5, "device": DEVICE}}}
+    site = make_site(grid=grid(device=DEVICE), load={"LOAD": {}}, **assets)
+    manager = Manager(site, make_series({}))
+    books = Bookkeeper(manager, Ledger(site), FlashWear({}, Clock()), 1.0)
+    async with books.keeping(folder):
+        for now in range(3):
+            readings = {"grid": Reading(now, 1), "BATTERY": Reading(now, 0, 0.5), "PV": Reading(now, 1, available_kw=1)}
+            decision = manager.tick(snapshot := Snapshot(MIDNIGHT + now, now, readings), {})
+            books.see_tick(snapshot, decision, decision)
+    return read_export(site, folder).rows()
+
+
 def http():
     reply = asyncio.run(openapi_route().handler(make_mocked_request("GET", "/")))
     described = loads(reply.body)
     for path, methods in described["paths"].items():
-        yield from (f"{method.upper()} {path}" for method in methods if method != "parameters")
+        for method in methods.keys() - {"parameters"}:
+            yield (route := f"{method.upper()} {path}")
+            for code, response in methods[method]["responses"].items():
+                if code.startswith("2"):
+                    yield f"{route} {code}"
+                    body = response["content"].get("application/json", {})
+                    yield from schema_keys(body.get("schema", {}), f"{route} {code} reply")
     for name, schema in described["components"]["schemas"].items():
         yield from schema_keys(schema, name)
 
@@ -180,6 +242,14 @@ def mqtt():
     yield from (topic for topic in vars(topics).values() if topic != topics.root)
     yield config_topic(EVERY_ROLE.mqtt.discovery_prefix, topics)
     yield from (f"state: {key}" for key in state_of(make_status(site=EVERY_ROLE, ledger=None)))
+    yield from (f"result of {kind}: {key}" for kind in ("replan", "cancel", "nonsense") for key in result_of(kind))
+
+
+def result_of(kind):
+    overrides = SimpleNamespace(active=(), replan=lambda source: None)
+    commands = Commands(lambda: overrides, SecretStr("secret"), SITE.zone)
+    message = {"kind": kind, "token": "secret", "sent_at": (datetime.now(UTC) + timedelta(seconds=1)).isoformat()}
+    return commands.answer(b"[" if kind == "nonsense" else dumps(message).encode())
 
 
 def metric():
@@ -193,7 +263,25 @@ def metric():
                 yield f"{family.name} {family.type}" + (labels and f" by {labels}")
 
 
-PARTS = {part.__name__: part for part in (python, command, site, fault, profile, json, http, mqtt, metric)}
+def in_source(pattern):
+    files = [
+        path for package in ("gridhelm", "sim", "controller", "drivers") for path in (ROOT / package).rglob("*.py")
+    ]
+    return [found for path in files for found in re.findall(pattern, path.read_text())]
+
+
+def environment():
+    return in_source(r'(?:environ\.get\(|environ\[|getenv\()"(\w+)"')
+
+
+def alarm():
+    return [key + "NAME" * key.endswith(":") for key in in_source(r'alarms(?:\[|[ |=(]+\{)f?"([a-z:]+)')]
+
+
+PARTS = {
+    part.__name__: part
+    for part in (python, command, environment, site, fault, profile, device, json, csv, http, mqtt, metric, alarm)
+}
 
 
 def listed(part):
@@ -208,6 +296,16 @@ def test_the_surface_is_as_listed(part):
     )
     assert not gone, f"Users rely on these, so they must stay:\n{gone}"
     assert not new, f"If these are to be kept for good, add them to surface.txt:\n{new}"
+
+
+def test_the_exit_codes(tmp_path):
+    commands = {
+        "done": ("init", tmp_path),
+        "failed while running": ("probe", f"tcp://127.0.0.1:{free_port()}"),
+        "bad input": ("check", tmp_path / "missing.toml"),
+        "bad usage": ("check", "--nonsense"),
+    }
+    assert {f"{run_cli(*words).returncode} {meaning}" for meaning, words in commands.items()} == listed("exit")
 
 
 def test_results_keep_their_listed_attributes():
