@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from controller.planner.curves import price_per_kwh
 from controller.planner.hedging.pool import rank
 from controller.planner.model import Mask
 from controller.planner.plan import Plan
 from controller.planner.request import PlanRequest
+from controller.planner.worth import Worth
 from controller.series.curve import Floats
-from controller.site import EXPORT_PRICE, IMPORT_PRICE, Battery, Generator
+from controller.site import EXPORT_PRICE, Battery, Generator
 from controller.supervisor.generators import full_load_cost
 from controller.supervisor.schedule import BatteryOrder, GeneratorOrder
 
@@ -25,14 +27,12 @@ class Orders:
         site, outlook = request.site, request.outlook
         grid = site.grid
         no_price = np.zeros(outlook.steps)
-        self._import_price = outlook[IMPORT_PRICE] if grid else no_price
+        self._import_price = Worth(site, outlook).import_price if grid else no_price
         self._export_price = (
             np.maximum(outlook[EXPORT_PRICE], 0.0) * (outlook.export_limit_kw > 0) if grid else no_price
         )
-        prices = [
-            float(np.abs(self._import_price).mean()),
-            *(full_load_cost(site, g) for g in site.generators.values()),
-        ]
+        prices = [full_load_cost(site, generator) for generator in site.generators.values()]
+        prices.append(float(np.abs(self._import_price).mean()))
         self._tolerance = _PRICE_TOLERANCE * min((price for price in prices if price), default=0.0)
         # Only the planned power is sure to respect a minimum purchase or sale.
         by_choice = site.supervisor.tracking == "grid" or bool(grid and (grid.min_import_kw or grid.min_export_kw))
@@ -41,21 +41,21 @@ class Orders:
     def for_battery(self, battery: Battery) -> Callable[[int], BatteryOrder]:
         """By step."""
         plan = self._plan
-        power_kw, soc, value = plan.power_kw[battery.name], plan.soc[battery.name], plan.stored_value[battery.name]
+        power_kw, soc = plan.power_kw[battery.name], plan.soc[battery.name]
         idle_kw = _POWER_TOLERANCE * battery.rated_kw
         charges, discharges = power_kw < -idle_kw, power_kw > idle_kw
-        worth = value * battery.charge_efficiency
+        value = self._charge_value(battery)
         if plan.hedge:
             hedge = plan.hedge.batteries[battery.name]
             floor, ceiling = hedge.floor_soc, hedge.ceiling_soc
         else:
             floor = _threshold(self._import_price - self._discharge_cost(battery), soc, discharges, self._tolerance)
-            ceiling = 1 - _threshold(worth - self._export_price, 1 - soc, charges, self._tolerance)
-        generated_kw = sum((plan.power_kw[name] for name in self._site.generators), plan.grid_kw)
-        trades = (charges & (generated_kw > idle_kw)) | (discharges & (plan.grid_kw < -idle_kw))
+            ceiling = 1 - _threshold(value - self._export_price, 1 - soc, charges, self._tolerance)
+        paid_for_kw = sum((plan.power_kw[name] for name in self._site.generators), plan.grid_kw)
+        trades = (charges & (paid_for_kw > idle_kw)) | (discharges & (plan.grid_kw < -idle_kw))
         trades |= battery.full_rate_only
         takes_spill = np.where(
-            self._import_price < 0, worth - self._import_price > self._tolerance, worth >= -self._tolerance
+            self._import_price < 0, value - self._import_price > self._tolerance, value >= -self._tolerance
         )
         turn = rank(self._site, battery)
 
@@ -71,13 +71,12 @@ class Orders:
         """By step; None where it is off. It moves before the batteries where that is cheaper, and else after them."""
         site, plan = self._site, self._plan
         power_kw = plan.power_kw[generator.name]
-        emissions = site.about.emission_cost(generator.emissions_kg_per_kwh)
-        marginal = generator.cost_per_kwh + emissions + 2 * generator.quadratic_cost * power_kw
+        marginal = price_per_kwh(site, generator) + 2 * generator.quadratic_cost * power_kw
         raising, lowering = np.full(len(power_kw), np.inf), np.full(len(power_kw), -np.inf)
         for name, battery in site.batteries.items():
-            cost, worth = self._discharge_cost(battery), plan.stored_value[name] * battery.charge_efficiency
-            raising = np.minimum(raising, np.where(plan.power_kw[name] < 0, worth, cost))
-            lowering = np.maximum(lowering, np.where(plan.power_kw[name] > 0, cost, worth))
+            cost, value = self._discharge_cost(battery), self._charge_value(battery)
+            raising = np.minimum(raising, np.where(plan.power_kw[name] < 0, value, cost))
+            lowering = np.maximum(lowering, np.where(plan.power_kw[name] > 0, cost, value))
         merit = sorted(each.cost_per_kwh for each in site.generators.values()).index(generator.cost_per_kwh)
         covers = self.tracks_grid | (marginal < self._import_price - self._tolerance)
         yields = self.tracks_grid | (marginal > self._export_price + self._tolerance)
@@ -92,6 +91,10 @@ class Orders:
             )
 
         return order
+
+    def _charge_value(self, battery: Battery) -> Floats:
+        """Money per kWh taken: the stored energy that it gives."""
+        return self._plan.stored_value[battery.name] * battery.charge_efficiency
 
     def _discharge_cost(self, battery: Battery) -> Floats:
         """Money per kWh given: the stored energy that it takes, and the wear."""

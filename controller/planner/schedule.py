@@ -12,11 +12,11 @@ import numpy as np
 from controller.planner.orders import Orders
 from controller.planner.plan import Plan
 from controller.planner.request import PlanRequest
-from controller.series.calendar import billing_period
 from controller.series.curve import Curve, Floats
-from controller.series.times import HOUR, next_boundary, step_edges
+from controller.series.times import HOUR
 from controller.site import EXPORT_PRICE, IMPORT_PRICE
 from controller.supervisor.schedule import Schedule, Slot
+from controller.tariffs.demand import billing_intervals
 
 _SHED_TOLERANCE = 1e-5
 
@@ -82,31 +82,26 @@ def _curtail_below_kw(request: PlanRequest, plan: Plan) -> Floats:
     grid, outlook = request.site.grid, request.outlook
     if grid is None:
         return np.zeros(outlook.steps)
-    no_export = (outlook[EXPORT_PRICE] < 0) | (plan.grid_kw > -grid.min_export_kw / 2) & (grid.min_export_kw > 0)
+    no_export = outlook[EXPORT_PRICE] < 0
+    if grid.min_export_kw:
+        no_export |= plan.grid_kw > -grid.min_export_kw / 2
     return np.where(outlook[IMPORT_PRICE] < 0, np.inf, np.where(no_export, 0.0, -np.inf))
 
 
 def _peak_kw(request: PlanRequest, plan: Plan) -> Floats:
     """In each step, the hedge's peak, or else the highest planned mean import over an interval of its period."""
     site, edges = request.site, plan.edges
-    peak_kw = np.full(len(edges) - 1, np.inf)
     if site.grid is None or (charge := site.grid.demand_charge) is None:
-        return peak_kw
+        return np.full(len(edges) - 1, np.inf)
     if plan.hedge and plan.hedge.peak_kw is not None:
         return plan.hedge.peak_kw
-    cuts = np.append(
-        edges[0],
-        step_edges(min(next_boundary(edges[0], charge.interval, site.zone), edges[-1]), edges[-1], charge.interval),
-    )
-    energy = Curve(edges, np.maximum(plan.grid_kw, 0.0)).mean_over(cuts) * np.diff(cuts)
-    energy[0] += request.state.interval_import_kwh * HOUR
-    start = edges[0]
-    while start < edges[-1]:
-        _, end = billing_period(start, charge.period, site.zone)
-        in_period = energy[(cuts[:-1] >= start) & (cuts[:-1] < end)]
-        peak_kw[edges[:-1] >= start] = in_period.max(initial=0.0) / charge.interval
-        start = end
-    return peak_kw
+    starts, periods = billing_intervals(charge, site.zone, edges[0], edges[-1])
+    cuts = np.append(starts, edges[-1])
+    import_kwh = Curve(edges, np.maximum(plan.grid_kw, 0.0)).mean_over(cuts) * np.diff(cuts) / HOUR
+    import_kwh[0] += request.state.interval_import_kwh
+    by_period_kw = np.zeros(periods[-1] + 1)
+    np.maximum.at(by_period_kw, periods, import_kwh * HOUR / charge.interval)
+    return by_period_kw[periods[starts.searchsorted(edges[:-1], side="right") - 1]]
 
 
 def _contract_kw(request: PlanRequest, plan: Plan) -> Floats:

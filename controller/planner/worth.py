@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from controller.forecast.outlook import Outlook
-from controller.planner.curves import fuel_per_hour, usual_wear
+from controller.planner.curves import fuel_per_hour, price_per_kwh, usual_wear
 from controller.series.curve import Floats
-from controller.series.times import HOUR
+from controller.series.times import DAY, HOUR
 from controller.site import EXPORT_PRICE, IMPORT_PRICE, Battery, Generator, Load, Site
 
 _LEAST_LOST_LOAD_COST = 10.0
@@ -88,9 +88,8 @@ class Worth:
         """What a kWh at the end is worth besides, against a later peak: never enough to raise the peak for."""
         if self._demand_charge is None:
             return 0.0
-        return (
-            self._demand_charge.per_kw / max(float(self._outlook.hours.sum()), 24.0) / 2 * battery.discharge_efficiency
-        )
+        hours = max(float(self._outlook.hours.sum()), DAY / HOUR)
+        return self._demand_charge.per_kw / hours / 2 * battery.discharge_efficiency
 
     def most_for_peaks_kwh(self, battery: Battery) -> float:
         return _PEAK_HOURS * battery.max_discharge_kw / battery.discharge_efficiency
@@ -113,10 +112,7 @@ class Worth:
         site = self._site
         prices = [usual_wear(battery) for battery in site.batteries.values()]
         prices += [self._generated(generator, generator.max_kw) for generator in site.generators.values()]
-        prices += [
-            boiler.cost_per_kwh + site.about.emission_cost(boiler.emissions_kg_per_kwh)
-            for boiler in site.boilers.values()
-        ]
+        prices += [price_per_kwh(site, boiler) for boiler in site.boilers.values()]
         if site.grid:
             penalty = site.grid.contract.penalty_per_kwh if site.grid.contract else 0.0
             prices += [np.abs(self.import_price).max() + penalty, np.abs(self._outlook[EXPORT_PRICE]).max()]

@@ -3,9 +3,29 @@
 import math
 from zoneinfo import ZoneInfo
 
+import numpy as np
+from numpy.typing import NDArray
+
 from controller.series.calendar import billing_period
+from controller.series.curve import Floats
 from controller.series.times import HOUR, next_boundary
 from controller.site.grid import DemandCharge
+
+
+def billing_intervals(
+    charge: DemandCharge, zone: ZoneInfo, start: float, end: float
+) -> tuple[Floats, NDArray[np.intp]]:
+    """When the time from `start` to `end` enters each interval, and the number of that one's billing period, from 0."""
+    starts, periods = [], []
+    period, time = -1, float(start)
+    period_end = time
+    while time < end:
+        if time >= period_end:
+            period, period_end = period + 1, billing_period(time, charge.period, zone)[1]
+        starts.append(time)
+        periods.append(period)
+        time = next_boundary(time, charge.interval, zone)
+    return np.array(starts), np.array(periods)
 
 
 class DemandMeter:

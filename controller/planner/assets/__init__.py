@@ -28,7 +28,7 @@ class SiteParts:
     def __init__(self, request: PlanRequest, bus: Bus, hedge: Hedge | None = None) -> None:
         site = request.site
         grid = GridPart(site.grid, bus, request) if site.grid else None
-        batteries = {name: BatteryPart(battery, bus, request.state) for name, battery in site.batteries.items()}
+        batteries = {name: BatteryPart(battery, bus, request) for name, battery in site.batteries.items()}
         sources = {name: RenewablePart(source, bus, site) for name, source in site.renewables.items()}
         generators = {name: GeneratorPart(generator, bus, request) for name, generator in site.generators.items()}
         self.parts: dict[str, Part] = {

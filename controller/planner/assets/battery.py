@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.forecast.outlook import Outlook
 from controller.planner.assets.backup import add_backup, missed_backup
 from controller.planner.assets.full_charge import add_full_charges, late_full_charge
 from controller.planner.assets.given import GivenPower
 from controller.planner.assets.life import Wear
+from controller.planner.assets.storage import add_storage, add_wanted_end
 from controller.planner.bus import Bus
 from controller.planner.curves import wear_cost
 from controller.planner.model import Rows, Solution, Values, Variables
 from controller.planner.outcome import NEGLIGIBLE_KWH, Outcome
-from controller.planner.request import State, wanted_soc
+from controller.planner.request import PlanRequest, wanted_soc
 from controller.series.curve import Floats
 from controller.site import Battery
 from controller.site.battery import Absorption
@@ -26,14 +26,15 @@ _ROUNDING_KWH = 1e-9
 
 
 class BatteryPart:
-    def __init__(self, battery: Battery, bus: Bus, state: State) -> None:
+    def __init__(self, battery: Battery, bus: Bus, request: PlanRequest) -> None:
         self._battery = battery
         self._bus = bus
         self._model = bus.model
-        self._state = state
-        self._start_soc = state.soc[battery.name]
+        self._request = request
+        self._start_soc = request.state.soc[battery.name]
         self._start_kwh = self._start_soc * battery.capacity_kwh
         self._kept = (1 - battery.self_discharge_per_hour) ** bus.outlook.hours
+        self._at_rest_kwh = self._start_kwh * self._kept.cumprod()
         self.charge = bus.power(f"{battery.name}.charge", -1, battery.max_charge_kw)
         self.discharge = bus.power(
             f"{battery.name}.discharge",
@@ -44,11 +45,9 @@ class BatteryPart:
         )
         bus.one_way_at_a_time(self.discharge, self.charge)
         floor_kwh, ceiling_kwh = battery.soc_min * battery.capacity_kwh, battery.soc_max * battery.capacity_kwh
-        self.stored = self._variables(
-            "stored",
-            lower=np.minimum(floor_kwh, self._start_kwh * self._kept.cumprod()),
-            upper=max(ceiling_kwh, self._start_kwh),
-        )
+        # One that is outside its band may stay there.
+        least_kwh, most_kwh = np.minimum(floor_kwh, self._at_rest_kwh), max(ceiling_kwh, self._start_kwh)
+        self.stored = self._variables("stored", lower=least_kwh, upper=most_kwh)
         self._storage = self._add_storage()
         if self.stored.lower[-1] < floor_kwh - _ROUNDING_KWH:
             self._add_floor(floor_kwh)
@@ -76,18 +75,15 @@ class BatteryPart:
         power_kw = solution[self.discharge] - solution[self.charge]
         soc = solution[self.stored] / self._battery.capacity_kwh
         stored_value = 0.0 - solution.marginal_cost(self._storage)
-        return battery_outcome(self._battery, self._bus.outlook, self._state, power_kw, soc, stored_value)
+        return battery_outcome(self._battery, self._request, power_kw, soc, stored_value)
 
     def _add_storage(self) -> Rows:
         battery, hours = self._battery, self._bus.outlook.hours
-        carried_kwh = np.zeros(len(hours))
-        carried_kwh[0] = self._start_kwh * self._kept[0]
-        rows = self._rows("storage", lower=carried_kwh, upper=carried_kwh)
-        self._model.add_terms(rows.index, self.stored.index)
-        self._model.add_terms(rows.index[1:], self.stored.index[:-1], -self._kept[1:])
-        self._model.add_terms(rows.index, self.charge.index, -hours * battery.charge_efficiency)
-        self._model.add_terms(rows.index, self.discharge.index, hours / battery.discharge_efficiency)
-        return rows
+        draws = (
+            (self.charge, -hours * battery.charge_efficiency),
+            (self.discharge, hours / battery.discharge_efficiency),
+        )
+        return add_storage(self._bus, self.stored, self._start_kwh, self._kept, *draws)
 
     def _add_floor(self, floor_kwh: float) -> None:
         """Below its floor a battery does not discharge, and self-discharge is made good wherever it can be."""
@@ -106,9 +102,7 @@ class BatteryPart:
         if bulk_kw <= 0 or band_kwh <= _ROUNDING_KWH:
             return
         bulk = self._variables("bulk", upper=bulk_kw)
-        gentle = self._rows("gentle", upper=absorption.max_kw)
-        self._model.add_terms(gentle.index, self.charge.index)
-        self._model.add_terms(gentle.index, bulk.index, -1.0)
+        self._rows("gentle", (self.charge, 1.0), (bulk, -1.0), upper=absorption.max_kw)
         absorbed, growth = self._beyond("absorbed", threshold_kwh, 1)
         growth.upper[:] += absorption.max_kw * self._battery.charge_efficiency * self._bus.outlook.hours
         self._model.never_both(bulk, absorbed)
@@ -116,11 +110,11 @@ class BatteryPart:
     def _add_duties(self) -> None:
         battery, bus = self._battery, self._bus
         if battery.soc_reserve > battery.soc_min and bus.outlook.grid_up.any():
-            add_backup(battery, bus, self._start_kwh * self._kept.cumprod(), self.stored, self.discharge)
+            add_backup(battery, bus, self._at_rest_kwh, self.stored, self.discharge)
         if (life := battery.life) and life.weight and life.replacement_cost:
             self._model.curves.append(Wear(battery, life, bus, self._start_kwh, self.stored, self.discharge))
         if battery.full_charge_every:
-            seconds = self._state.seconds_since_full.get(battery.name, 0.0)
+            seconds = self._request.state.seconds_since_full.get(battery.name, 0.0)
             add_full_charges(battery, battery.full_charge_every, bus, self._start_soc, seconds, self.stored)
         if battery.full_rate_only:
             self._add_full_rate()
@@ -138,14 +132,6 @@ class BatteryPart:
             counted = bus.rows(f"{power.name}.counted", (count, 1.0), (on, -1.0), lower=0.0, upper=0.0)
             self._model.add_terms(counted.index[1:], count.index[:-1], -1.0)
 
-    def _keep_for_peaks(self, value: float) -> None:
-        battery = self._battery
-        most_kwh = self._bus.worth.most_for_peaks_kwh(battery)
-        kept = self._model.add_variables(f"{battery.name}.for_peaks", 1, upper=most_kwh, cost=-value)
-        held = self._model.add_rows(f"{battery.name}.for_peaks", 1, lower=self.stored.lower[-1])
-        self._model.add_terms(held.index, self.stored.index[-1:])
-        self._model.add_terms(held.index, kept.index, -1.0)
-
     def _add_ending(self) -> None:
         battery, worth = self._battery, self._bus.worth
         if battery.soc_final == "value":
@@ -153,10 +139,16 @@ class BatteryPart:
             if value := worth.kept_for_peaks(battery):
                 self._keep_for_peaks(value)
         elif (wanted := wanted_soc(battery, self._start_soc)) is not None:
-            short = self._model.add_variables(f"{battery.name}.short", 1, cost=worth.missed_soc(battery))
-            ending = self._model.add_rows(f"{battery.name}.ending", 1, lower=wanted * battery.capacity_kwh)
-            self._model.add_terms(ending.index, self.stored.index[-1:])
-            self._model.add_terms(ending.index, short.index)
+            add_wanted_end(self._bus, self.stored, wanted * battery.capacity_kwh, worth.missed_soc(battery))
+
+    def _keep_for_peaks(self, value: float) -> None:
+        """The first usable kWh that are left at the end are worth this much more."""
+        battery = self._battery
+        most_kwh = self._bus.worth.most_for_peaks_kwh(battery)
+        kept = self._model.add_variables(f"{battery.name}.for_peaks", 1, upper=most_kwh, cost=-value)
+        held = self._model.add_rows(f"{battery.name}.for_peaks", 1, lower=self.stored.lower[-1])
+        self._model.add_terms(held.index, self.stored.index[-1:])
+        self._model.add_terms(held.index, kept.index, -1.0)
 
     def _beyond(self, name: str, level_kwh: float, side: int) -> tuple[Variables, Rows]:
         """At least the energy by which the store is above a level (`side` 1) or below it (-1).
@@ -165,26 +157,24 @@ class BatteryPart:
         """
         furthest_kwh = self.stored.upper if side > 0 else self.stored.lower
         beyond = self._variables(name, upper=np.maximum(side * (furthest_kwh - level_kwh), 0.0))
-        rows = self._rows(name, upper=side * level_kwh)
-        self._model.add_terms(rows.index, self.stored.index, side)
-        self._model.add_terms(rows.index, beyond.index, -1.0)
+        self._rows(name, (self.stored, side), (beyond, -1.0), upper=side * level_kwh)
         beyond.tie_cost[:] = _BEYOND_TIE_COST * self._bus.outlook.hours / self._bus.outlook.hours.sum()
-        growth = self._rows(f"{name}.growth", upper=0.0)
+        growth = self._rows(f"{name}.growth", (beyond, 1.0), upper=0.0)
         growth.upper[0] = max(side * (self._start_kwh - level_kwh), 0.0)
-        self._model.add_terms(growth.index, beyond.index)
         self._model.add_terms(growth.index[1:], beyond.index[:-1], -1.0)
         return beyond, growth
 
     def _variables(self, name: str, *, lower: Values = 0.0, upper: Values, cost: Values = 0.0) -> Variables:
         return self._bus.variables(f"{self._battery.name}.{name}", lower=lower, upper=upper, cost=cost)
 
-    def _rows(self, name: str, *, lower: Values = -np.inf, upper: Values) -> Rows:
-        return self._bus.rows(f"{self._battery.name}.{name}", lower=lower, upper=upper)
+    def _rows(self, name: str, *terms: tuple[Variables, Values], upper: Values) -> Rows:
+        return self._bus.rows(f"{self._battery.name}.{name}", *terms, upper=upper)
 
 
 def battery_outcome(
-    battery: Battery, outlook: Outlook, state: State, power_kw: Floats, soc: Floats, stored_value: Floats
+    battery: Battery, request: PlanRequest, power_kw: Floats, soc: Floats, stored_value: Floats
 ) -> Outcome:
+    outlook, state = request.outlook, request.state
     start_soc = state.soc[battery.name]
     wishes = [
         *_unmet_wishes(battery, start_soc, soc),

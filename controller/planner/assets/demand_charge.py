@@ -5,21 +5,20 @@ import numpy as np
 from controller.planner.bus import Bus
 from controller.planner.model import Variables
 from controller.planner.request import PlanRequest
-from controller.series.calendar import billing_period
 from controller.series.curve import Floats
-from controller.series.times import HOUR, next_boundary
+from controller.series.times import HOUR
 from controller.site.grid import DemandCharge
-from controller.tariffs.demand import DemandMeter
+from controller.tariffs.demand import DemandMeter, billing_intervals
 
 
 def add_demand_charge(charge: DemandCharge, bus: Bus, bought: Variables, request: PlanRequest) -> None:
     model, edges, state = bus.model, bus.outlook.edges, request.state
-    starts, periods = _intervals(charge, request)
+    starts, periods = billing_intervals(charge, request.site.zone, edges[0], edges[-1])
     allowed_kw = np.where(periods == 0, state.peak_kw, 0.0)
     allowed_kw[0] -= state.interval_import_kwh * HOUR / charge.interval
     rise = model.add_variables("grid.peak_rise", int(periods[-1]) + 1, cost=charge.per_kw)
     rows = model.add_rows("grid.peak", len(starts), upper=allowed_kw)
-    model.add_terms(rows.index, rise.index[periods.astype(np.intp)], -1.0)
+    model.add_terms(rows.index, rise.index[periods], -1.0)
     pieces = np.union1d(edges, starts)
     interval, step = (each.searchsorted(pieces[:-1], side="right") - 1 for each in (starts, edges))
     model.add_terms(rows.index[interval], bought.index[step], np.diff(pieces) / charge.interval)
@@ -33,17 +32,3 @@ def demand_cost(charge: DemandCharge, request: PlanRequest, grid_kw: Floats) -> 
     for start, end, power_kw in zip(edges[:-1], edges[1:], grid_kw.tolist(), strict=True):
         meter.add(start, end - start, power_kw)
     return meter.charged
-
-
-def _intervals(charge: DemandCharge, request: PlanRequest) -> tuple[Floats, Floats]:
-    """When the plan enters each interval, and the number of its billing period, from 0."""
-    zone, time, end = request.site.zone, float(request.outlook.edges[0]), request.outlook.edges[-1]
-    starts, periods = [], []
-    period, period_end = -1, time
-    while time < end:
-        if time >= period_end:
-            period, period_end = period + 1, billing_period(time, charge.period, zone)[1]
-        starts.append(time)
-        periods.append(period)
-        time = next_boundary(time, charge.interval, zone)
-    return np.array(starts), np.array(periods)

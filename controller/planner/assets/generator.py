@@ -6,9 +6,10 @@ import numpy as np
 
 from controller.planner.assets.commitment import Commitment
 from controller.planner.bus import Bus
-from controller.planner.curves import fuel_per_hour
+from controller.planner.curves import fuel_per_hour, price_per_kwh
 from controller.planner.model import Mask, Solution, Variables
 from controller.planner.outcome import NEGLIGIBLE_KWH, Outcome
+from controller.planner.ramps import power_before_kw, ramps_kw
 from controller.planner.request import PlanRequest
 from controller.series.curve import Floats
 from controller.site import Generator
@@ -27,9 +28,9 @@ class GeneratorPart:
     def __init__(self, generator: Generator, bus: Bus, request: PlanRequest) -> None:
         self._generator, self._bus, self._request = generator, bus, request
         self._state = request.state.generator(generator.name)
-        self._start_kw = min(max(self._state.power_kw, generator.min_kw), generator.max_kw) * self._state.on
-        per_kwh = generator.cost_per_kwh + request.site.about.emission_cost(generator.emissions_kg_per_kwh)
-        price = bus.worth.fuel_price(per_kwh) * _later_is_cheaper(request, bus)
+        self._before_kw = power_before_kw(generator, self._state)
+        self._ramp_kw, self._leap_kw = ramps_kw(generator, bus.outlook.hours)
+        price = bus.worth.fuel_price(price_per_kwh(request.site, generator)) * _later_is_cheaper(request, bus)
         tie = _RUNNING_TIE_COST * bus.put_off
         self.power = bus.power(f"{generator.name}.power", 1, generator.max_kw, price=price, tie=tie)
         self.on, forced_kw = self._follow_heat() if generator.is_heat_led else self._commit()
@@ -49,11 +50,13 @@ class GeneratorPart:
         return generator_outcome(self._generator, self._request, on, power_kw, solution[self.power] - power_kw)
 
     def _follow_heat(self) -> tuple[Variables, Floats]:
+        """As `_commit`, for a generator that leaves nothing to decide."""
         led_kw = self._request.heat_led_kw[self._generator.name]
         self.power.lower[:] = self.power.upper[:] = led_kw
         return self._bus.variables(f"{self._generator.name}.on", lower=np.sign(led_kw), upper=np.sign(led_kw)), led_kw
 
     def _commit(self) -> tuple[Variables, Floats]:
+        """Whether it is on, and the power that it cannot help making."""
         generator, bus = self._generator, self._bus
         commitment = Commitment(generator, bus, self._state)
         bus.rows(f"{generator.name}.most", (self.power, 1.0), (commitment.on, -generator.max_kw), upper=0.0)
@@ -61,10 +64,9 @@ class GeneratorPart:
             bus.rows(f"{generator.name}.least", (self.power, 1.0), (commitment.on, -generator.min_kw), lower=0.0)
         if generator.quadratic_cost:
             self._add_fuel_curve(commitment.on)
-        ramp_kw = np.minimum((generator.ramp_kw_per_hour or np.inf) * bus.outlook.hours, generator.max_kw)
-        if (ramp_kw < generator.max_kw).any():
-            self._add_ramps(commitment, ramp_kw)
-        return commitment.on, self._forced_kw(commitment.held_on, ramp_kw)
+        if (self._ramp_kw < generator.max_kw).any():
+            self._add_ramps(commitment)
+        return commitment.on, self._forced_kw(commitment.held_on)
 
     def _add_fuel_curve(self, on: Variables) -> None:
         """Tangents to the square, each scaled by `on`. Those `d` apart miss it by `d^2 / 4` at most."""
@@ -77,22 +79,22 @@ class GeneratorPart:
             terms = (square, 1.0), (self.power, -2 * kw / most_kw), (on, kw * kw / most_kw)
             self._bus.rows(f"{generator.name}.tangent", *terms, lower=0.0)
 
-    def _add_ramps(self, commitment: Commitment, ramp_kw: Floats) -> None:
+    def _add_ramps(self, commitment: Commitment) -> None:
         name, least_kw, bus = self._generator.name, self._generator.min_kw, self._bus
-        leap_kw = np.maximum(ramp_kw, least_kw)
-        before_kw = np.append(self._start_kw, np.zeros(len(ramp_kw) - 1))
+        ramp_kw, leap_kw = self._ramp_kw, self._leap_kw
+        before_kw = np.append(self._before_kw, np.zeros(len(ramp_kw) - 1))
         for way, sign, at_start, at_stop in (("up", 1, leap_kw, -least_kw), ("down", -1, -least_kw, leap_kw)):
             terms = (commitment.on, -ramp_kw), (commitment.start, ramp_kw - at_start), (commitment.stop, -at_stop)
             rows = bus.rows(f"{name}.ramp_{way}", (self.power, sign), *terms, upper=sign * before_kw)
             bus.model.add_terms(rows.index[1:], self.power.index[:-1], -sign)
 
-    def _forced_kw(self, held_on: Mask, ramp_kw: Floats) -> Floats:
+    def _forced_kw(self, held_on: Mask) -> Floats:
         """The least that it makes, from the state that it is in, until it can first stop."""
-        forced_kw, power_kw = np.zeros(len(ramp_kw)), self._start_kw
-        for step, change_kw in enumerate(ramp_kw.tolist()):
-            if not held_on[step] and power_kw <= max(change_kw, self._generator.min_kw):
+        forced_kw, power_kw = np.zeros(len(held_on)), self._before_kw
+        for step, ramp_kw in enumerate(self._ramp_kw.tolist()):
+            if not held_on[step] and power_kw <= self._leap_kw[step]:
                 break
-            forced_kw[step] = power_kw = max(power_kw - change_kw, self._generator.min_kw)
+            forced_kw[step] = power_kw = max(power_kw - ramp_kw, self._generator.min_kw)
         return forced_kw
 
 

@@ -79,8 +79,8 @@ def _small_trades(grid: Grid, bought_kwh: Floats, sold_kwh: Floats, hours: Float
         ("import", bought_kwh, grid.min_import_kw),
         ("export", sold_kwh, grid.min_export_kw),
     ):
-        if (
-            least_kw
-            and (small := (traded_kwh > NEGLIGIBLE_KWH) & (traded_kwh < least_kw * hours - NEGLIGIBLE_KWH)).any()
-        ):
+        if not least_kw:
+            continue
+        small = (traded_kwh > NEGLIGIBLE_KWH) & (traded_kwh < least_kw * hours - NEGLIGIBLE_KWH)
+        if small.any():
             yield f"grid: has to {way} less than min_{way}_kw ({least_kw:g}) for {hours[small].sum():.4g} h"

@@ -3,7 +3,9 @@
 import numpy as np
 
 from controller.forecast.outlook import Outlook
+from controller.planner.assets.storage import add_storage, add_wanted_end
 from controller.planner.bus import Bus
+from controller.planner.curves import price_per_kwh
 from controller.planner.model import Solution
 from controller.planner.outcome import NEGLIGIBLE_KWH, Outcome
 from controller.series.curve import Floats
@@ -14,7 +16,7 @@ from controller.site.thermal import Boiler, Chiller, HeatLoad, HeatStore, Therma
 class BoilerPart:
     def __init__(self, boiler: Boiler, bus: Bus, site: Site) -> None:
         self._boiler, self._site, self._outlook = boiler, site, bus.outlook
-        price = boiler.cost_per_kwh + site.about.emission_cost(boiler.emissions_kg_per_kwh)
+        price = price_per_kwh(site, boiler)
         self._heat = bus.flow(f"{boiler.name}.heat", boiler.max_kw, price=price, tie=bus.put_off)
         bus.model.add_terms(bus.heat.index, self._heat.index)
 
@@ -47,14 +49,8 @@ class HeatStorePart:
         model.add_terms(bus.heat.index, self._discharge.index)
         self._stored = bus.variables(f"{name}.stored", upper=store.capacity_kwh * max(soc, 1.0))
         kept, start_kwh = (1 - store.loss_per_hour) ** hours, soc * store.capacity_kwh
-        carried_kwh = np.append(start_kwh * kept[0], np.zeros(len(hours) - 1))
-        terms = (self._stored, 1.0), (self._charge, -hours), (self._discharge, hours)
-        storage = bus.rows(f"{name}.storage", *terms, lower=carried_kwh, upper=carried_kwh)
-        model.add_terms(storage.index[1:], self._stored.index[:-1], -kept[1:])
-        short = model.add_variables(f"{name}.short", 1, cost=min(bus.worth.missed_margin, bus.worth.lost_cold / 2))
-        ending = model.add_rows(f"{name}.ending", 1, lower=start_kwh)
-        model.add_terms(ending.index, self._stored.index[-1:])
-        model.add_terms(ending.index, short.index)
+        add_storage(bus, self._stored, start_kwh, kept, (self._charge, -hours), (self._discharge, hours))
+        add_wanted_end(bus, self._stored, start_kwh, min(bus.worth.missed_margin, bus.worth.lost_cold / 2))
 
     def read(self, solution: Solution) -> Outcome:
         power_kw = solution[self._discharge] - solution[self._charge]

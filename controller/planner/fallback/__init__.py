@@ -5,17 +5,13 @@ Generators cover what the grid cannot, and the batteries take every surplus and 
 
 import numpy as np
 
-from controller.planner.assets.battery import battery_outcome
-from controller.planner.assets.generator import generator_outcome
-from controller.planner.assets.grid import grid_outcome
-from controller.planner.assets.load import load_outcome
-from controller.planner.assets.renewable import renewable_outcome
+from controller.planner.dispatch import Dispatch
 from controller.planner.fallback.battery import buffer
 from controller.planner.fallback.flexible_load import run_early
 from controller.planner.fallback.generator import follow_load
-from controller.planner.fallback.thermal import electric_chillers_kw, follow_thermostats
 from controller.planner.outcome import Outcome
 from controller.planner.request import PlanRequest
+from controller.planner.thermostats import electric_chillers_kw
 from controller.planner.worth import Worth
 from controller.series.curve import Floats
 from controller.site import EXPORT_PRICE, GRID
@@ -29,25 +25,22 @@ def follow_rule(request: PlanRequest, worth: Worth) -> dict[str, Outcome]:
     for name, load in site.flexible_loads.items():
         outcomes[name] = run_early(load, request, surplus_kw + outlook.import_limit_kw)
         surplus_kw = surplus_kw - outcomes[name].power_kw
-    running = {name: (power_kw > 0, power_kw) for name, power_kw in request.heat_led_kw.items()}
-    for generator in sorted(site.generators.values(), key=lambda each: each.cost_per_kwh):
+    made_kw = dict(request.heat_led_kw)
+    on = {name: power_kw > 0 for name, power_kw in made_kw.items()}
+    for name, generator in sorted(site.generators.items(), key=lambda item: item[1].cost_per_kwh):
         if not generator.is_heat_led:
-            running[generator.name] = follow_load(generator, request, -surplus_kw - outlook.import_limit_kw)
-            into_bus[generator.name] = running[generator.name][1]
-            surplus_kw = surplus_kw + into_bus[generator.name]
+            on[name], made_kw[name] = follow_load(generator, request, -surplus_kw - outlook.import_limit_kw)
+            surplus_kw = surplus_kw + made_kw[name]
+    battery_kw, soc, stored_value = {}, {}, {}
     for name, battery in site.batteries.items():
-        power_kw, soc = buffer(battery, request, surplus_kw)
-        stored_value = np.full(outlook.steps, worth.left_in_store(battery))
-        outcomes[name] = battery_outcome(battery, outlook, request.state, power_kw, soc, stored_value)
-        surplus_kw = surplus_kw + power_kw
+        battery_kw[name], soc[name] = buffer(battery, request, surplus_kw)
+        stored_value[name] = np.full(outlook.steps, worth.left_in_store(battery))
+        surplus_kw = surplus_kw + battery_kw[name]
+    into_bus |= made_kw
     grid_kw = _settle(request, into_bus, surplus_kw)
-    if site.grid:
-        outcomes[GRID] = grid_outcome(site.grid, request, grid_kw)
-    for name, (on, made_kw) in running.items():
-        outcomes[name] = generator_outcome(site.generators[name], request, on, into_bus[name], made_kw - into_bus[name])
-    outcomes |= {name: renewable_outcome(each, site, outlook, into_bus[name]) for name, each in site.renewables.items()}
-    outcomes |= {name: load_outcome(load, outlook, -into_bus[name]) for name, load in site.loads.items()}
-    return outcomes | follow_thermostats(request, into_bus)
+    unwanted_kw = {name: power_kw - into_bus[name] for name, power_kw in made_kw.items()}
+    dispatch = Dispatch(into_bus | battery_kw | {GRID: grid_kw}, soc, stored_value, on, unwanted_kw)
+    return outcomes | dispatch.outcomes(request)
 
 
 def _given_kw(request: PlanRequest) -> dict[str, Floats]:
@@ -57,7 +50,7 @@ def _given_kw(request: PlanRequest) -> dict[str, Floats]:
     for battery in site.batteries.values():
         if (hybrid := battery.hybrid) and hybrid.pv in given_kw:
             given_kw[hybrid.pv] = given_kw[hybrid.pv].clip(-hybrid.max_ac_kw, hybrid.max_ac_kw)
-    return given_kw | request.heat_led_kw | {name: -kw for name, kw in electric_chillers_kw(request).items()}
+    return given_kw | request.heat_led_kw | electric_chillers_kw(request)
 
 
 def _settle(request: PlanRequest, into_bus: dict[str, Floats], surplus_kw: Floats) -> Floats:

@@ -1,24 +1,25 @@
 """A generator that follows the load, as far as its least times and its ramp allow."""
 
-import math
-
 import numpy as np
 
 from controller.planner.model import Mask
+from controller.planner.ramps import power_before_kw, ramps_kw
 from controller.planner.request import PlanRequest
 from controller.series.curve import Floats
 from controller.series.times import HOUR
 from controller.site import Generator
 
+_ROUNDING_KW = 1e-9
+
 
 def follow_load(generator: Generator, request: PlanRequest, deficit_kw: Floats) -> tuple[Mask, Floats]:
     """Whether it is on in each step, and its power."""
     state = request.state.generator(generator.name)
-    on, seconds, power_kw = state.on, state.seconds, min(max(state.power_kw, generator.min_kw), generator.max_kw)
+    on, seconds, power_kw = state.on, state.seconds, power_before_kw(generator, state)
     ons, powers = [], []
-    for deficit, hours in zip(deficit_kw.tolist(), request.outlook.hours.tolist(), strict=True):
-        ramp_kw = (generator.ramp_kw_per_hour or math.inf) * hours
-        leap_kw, needed = max(ramp_kw, generator.min_kw), deficit > 1e-9
+    steps = np.column_stack([deficit_kw, request.outlook.hours, *ramps_kw(generator, request.outlook.hours)])
+    for deficit, hours, ramp_kw, leap_kw in steps.tolist():
+        needed = deficit > _ROUNDING_KW
         if not on and needed and seconds >= generator.min_down:
             on, seconds, power_kw = True, 0.0, min(deficit, leap_kw)
         elif on and not needed and seconds >= generator.min_up and power_kw <= leap_kw:

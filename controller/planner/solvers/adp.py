@@ -8,12 +8,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.planner.check import PlanRejected
-from controller.planner.model import Mask
+from controller.planner.dispatch import Dispatch
+from controller.planner.model import Indices, Mask
 from controller.planner.plan import Plan
 from controller.planner.planner import make_plan
+from controller.planner.ramps import power_before_kw, ramps_kw
 from controller.planner.request import PlanRequest
 from controller.planner.solvers import scope
 from controller.planner.solvers.interior import NotConvergedError, Stages, minimise
@@ -22,14 +23,16 @@ from controller.planner.solvers.result import as_plan
 from controller.planner.solvers.store import Store
 from controller.planner.worth import Worth
 from controller.series.curve import Floats
-from controller.site import Generator
+from controller.site import GRID, Generator
 
 MODELLED = scope.COMMON | scope.TIMED_GENERATORS
 
 _BALANCE = 0
+_PER_BATTERY = 4
 # A battery's variables. In the last stage, what is stored beyond the wanted SoC is `spare`.
-_CHARGE, _DISCHARGE, _STORED, _SPARE = range(4)
+_CHARGE, _DISCHARGE, _STORED, _SPARE = range(_PER_BATTERY)
 _ROUNDING_SHARE = 1e-8
+_ROUNDING_SOC = 1e-7
 
 
 def solve(request: PlanRequest) -> Plan:
@@ -56,9 +59,9 @@ class _Program:
         self._offers = offers = Offers.of(request, worth)
         ramped = [generator for generator in site.generators.values() if generator.ramp_kw_per_hour]
         first = len(offers.names)
-        self._batteries = {name: (1 + place, first + 4 * place) for place, name in enumerate(site.batteries)}
+        self._batteries = {name: (1 + place, first + _PER_BATTERY * place) for place, name in enumerate(site.batteries)}
         """By name: its row and its first column."""
-        rows, columns = 1 + len(site.batteries), first + 4 * len(site.batteries)
+        rows, columns = 1 + len(site.batteries), first + _PER_BATTERY * len(site.batteries)
         shape = len(self._hours), rows + len(ramped), columns + len(ramped)
         cost, curvature, low, high = np.zeros((4, shape[0], shape[2]))
         self.stages = Stages(cost, curvature, low, high, np.zeros(shape), np.zeros(shape), np.zeros(shape[:2]))
@@ -86,7 +89,7 @@ class _Program:
 
     def _add_battery(self, store: Store, row: int, first: int) -> None:
         stages, battery, hours = self.stages, store.battery, self._hours
-        charge, discharge, stored, spare = range(first, first + 4)
+        charge, discharge, stored, spare = range(first, first + _PER_BATTERY)
         kept = (1 - battery.self_discharge_per_hour) ** hours
         stages.own[:, _BALANCE, [charge, discharge]] = -1.0, 1.0
         stages.own[:, row, charge] = -hours * battery.charge_efficiency
@@ -101,7 +104,9 @@ class _Program:
         if store.start_soc > battery.soc_max or store.start_soc * kept.prod() < battery.soc_min:
             # Outside its band a battery may only move towards it.
             soc = self._guide.soc[battery.name]
-            stages.high[soc < floor - 1e-7, discharge] = stages.high[soc > ceiling + 1e-7, charge] = 0.0
+            stages.high[soc < floor - _ROUNDING_SOC, discharge] = stages.high[soc > ceiling + _ROUNDING_SOC, charge] = (
+                0.0
+            )
             floor, ceiling = np.minimum(floor, soc), np.maximum(ceiling, soc)
         stages.low[:, stored], stages.high[:, stored] = floor * battery.capacity_kwh, ceiling * battery.capacity_kwh
         wanted = np.clip(store.wanted_soc, floor[-1], ceiling[-1])
@@ -112,14 +117,13 @@ class _Program:
         stages, (power,) = self.stages, self._offers.columns([generator.name])
         before = self._request.state.generator(generator.name)
         on = self._guide.on[generator.name]
-        ramp_kw = (generator.ramp_kw_per_hour or np.inf) * self._hours
-        most_kw = np.where(on & np.append(before.on, on[:-1]), ramp_kw, np.maximum(ramp_kw, generator.min_kw))
+        most_kw = np.where(on & np.append(before.on, on[:-1]), *ramps_kw(generator, self._hours))
         stages.own[:, row, [power, change]] = 1.0, -1.0
         stages.carried[1:, row, power] = -1.0
-        stages.target[0, row] = before_kw = np.clip(before.power_kw, generator.min_kw, generator.max_kw) * before.on
+        stages.target[0, row] = before_kw = power_before_kw(generator, before)
         # The MILP's own change is always open, so its commitment can always be met.
         guided_kw = np.abs(np.diff(self._guide.power_kw[generator.name], prepend=before_kw))
-        stages.high[:, change] = np.maximum(np.minimum(most_kw, generator.max_kw), guided_kw)
+        stages.high[:, change] = np.maximum(most_kw, guided_kw)
         stages.low[:, change] = -stages.high[:, change]
 
     def keep_one_way(self, solution: Floats) -> bool:
@@ -128,25 +132,19 @@ class _Program:
         if site.grid:
             buying, selling = np.flatnonzero(offers.way > 0), np.flatnonzero(offers.way < 0)
             matters = offers.price[:, selling[0]] > offers.price[:, buying[0]]
-            closed |= self._close(solution, buying, selling, matters, None)
+            closed |= self._close(solution, buying, selling, matters, GRID)
         for name, (_, first) in self._batteries.items():
             lossy = site.batteries[name].charge_efficiency * site.batteries[name].discharge_efficiency < 1
             closed |= self._close(solution, np.array([first + _DISCHARGE]), np.array([first + _CHARGE]), lossy, name)
         return closed
 
-    def _close(
-        self,
-        solution: Floats,
-        supply: NDArray[np.intp],
-        draw: NDArray[np.intp],
-        matters: Mask | bool,
-        battery: str | None,
-    ) -> bool:
+    def _close(self, solution: Floats, supply: Indices, draw: Indices, matters: Mask | bool, name: str) -> bool:
+        """Of the grid or a battery. The way that stays open is the MILP's, or else the one that is used more."""
         supply_kw, draw_kw = (np.abs(solution[:, columns]).sum(axis=1) for columns in (supply, draw))
         both = matters & (np.minimum(supply_kw, draw_kw) > self._rounding_kw)
         if not both.any():
             return False
-        guided_kw = self._guide.grid_kw if battery is None else self._guide.power_kw[battery]
+        guided_kw = self._guide.grid_kw if name == GRID else self._guide.power_kw[name]
         supplies = np.where(np.abs(guided_kw) > self._rounding_kw, guided_kw > 0, supply_kw > draw_kw)
         for closing in (np.ix_(both & supplies, draw), np.ix_(both & ~supplies, supply)):
             self.stages.low[closing] = self.stages.high[closing] = 0.0
@@ -160,7 +158,7 @@ class _Program:
             power_kw[name] = solution[:, first + _DISCHARGE] - solution[:, first + _CHARGE]
             soc[name] = (solution[:, first + _STORED] + solution[:, first + _SPARE]) / site.batteries[name].capacity_kwh
             stored_value[name] = savings[:, row]
-        plan = as_plan(self._request, power_kw, soc, stored_value, self._guide.on if site.generators else {})
-        if "_guide" not in vars(self):
+        plan = as_plan(self._request, Dispatch(power_kw, soc, stored_value, self._guide.on if site.generators else {}))
+        if "_guide" not in vars(self):  # no MILP was needed
             return plan
         return replace(plan, status="optimal" if self._guide.status == "optimal" else "feasible", gap=self._guide.gap)

@@ -8,13 +8,12 @@ with its exact SoC, so there is always a plan.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.planner.model import Mask
+from controller.planner.dispatch import Dispatch
+from controller.planner.model import Indices, Mask
 from controller.planner.plan import Plan
 from controller.planner.request import PlanRequest
 from controller.planner.solvers import scope
-from controller.planner.solvers.heat import settle_heat
 from controller.planner.solvers.merit import ROUNDING_KW, MeritOrder
 from controller.planner.solvers.offers import Offers
 from controller.planner.solvers.result import as_plan, cannot_balance
@@ -35,10 +34,10 @@ class _Paths:
     """The cost without penalties."""
     power_kw: Floats
     """The battery's, in this step."""
-    parent: NDArray[np.intp]
+    parent: Indices
     on_level: Mask
 
-    def only(self, kept: NDArray[np.intp]) -> "_Paths":
+    def only(self, kept: Indices) -> "_Paths":
         return _Paths(*(column[kept] for column in vars(self).values()))
 
     def joined(self, other: "_Paths") -> "_Paths":
@@ -51,37 +50,37 @@ def solve(request: PlanRequest) -> Plan:
         scope.refuse("dp", f"more than one battery ({', '.join(site.batteries)})")
     if free := [name for name, generator in site.generators.items() if not generator.is_heat_led]:
         scope.refuse("dp", *(f"generator.{name}, which is not heat-led" for name in free))
-    worth, heat = Worth(site, outlook), settle_heat("dp", request)
-    offers = Offers.of(request, worth, heat.chillers_kw)
-    for column, led_kw in zip(offers.columns(list(request.heat_led_kw)), request.heat_led_kw.values(), strict=True):
-        offers.low_kw[:, column] = offers.high_kw[:, column] = led_kw
+    worth = Worth(site, outlook)
+    offers = Offers.of(request, worth)
     orders = [
         MeritOrder(offers, step, site.grid, offers.low_kw[[step]], offers.high_kw[[step]])
         for step in range(outlook.steps)
     ]
     on = {name: led_kw > 0 for name, led_kw in request.heat_led_kw.items()}
-
-    def dispatch(battery_kw: Floats) -> dict[str, Floats]:
-        rows = []
-        for step, order in enumerate(orders):
-            powers, hourly = order.dispatch(-battery_kw[step])
-            if np.isinf(hourly.min()):
-                cannot_balance("dp", request, step)
-            rows.append(powers[hourly.argmin()])
-        return offers.by_asset(np.array(rows)) | heat.thermal_kw
-
     if not site.batteries:
-        return as_plan(request, dispatch(np.zeros(outlook.steps)), {}, {}, on)
+        return as_plan(request, Dispatch(offers.by_asset(_balance(request, orders, np.zeros(outlook.steps))), on=on))
     ((name, battery),) = site.batteries.items()
-    lattice = _Lattice(request, Store(battery, request.state.soc[name], worth), offers, orders)
+    lattice = _Lattice(request, Store(battery, request.state.soc[name], worth), offers, orders, worth)
     stages = lattice.forward()
     last = stages[-1]
     end = int((last.cost + lattice.store.ending_cost(last.soc)).argmin())
     power_kw, soc = _trace(stages, end)
-    plan = as_plan(request, dispatch(power_kw) | {name: power_kw}, {name: soc}, {name: lattice.values(soc)}, on)
+    into_bus = offers.by_asset(_balance(request, orders, power_kw)) | {name: power_kw}
+    plan = as_plan(request, Dispatch(into_bus, {name: soc}, {name: lattice.stored_value(soc)}, on))
     costs = last.money - last.money[end] + plan.cost
     table = zip(last.soc[last.on_level].round(9).tolist(), costs[last.on_level].tolist(), strict=True)
     return replace(plan, cost_by_final_soc=dict(table))
+
+
+def _balance(request: PlanRequest, orders: list[MeritOrder], battery_kw: Floats) -> Floats:
+    """The power of each offer in each step, with the battery's given."""
+    rows = []
+    for step, order in enumerate(orders):
+        power_kw, hourly = order.dispatch(-battery_kw[step])
+        if np.isinf(hourly.min()):
+            cannot_balance("dp", request, step)
+        rows.append(power_kw[hourly.argmin()])
+    return np.array(rows)
 
 
 def _trace(stages: list[_Paths], state: int) -> tuple[Floats, Floats]:
@@ -92,7 +91,9 @@ def _trace(stages: list[_Paths], state: int) -> tuple[Floats, Floats]:
 
 
 class _Lattice:
-    def __init__(self, request: PlanRequest, store: Store, offers: Offers, orders: list[MeritOrder]) -> None:
+    def __init__(
+        self, request: PlanRequest, store: Store, offers: Offers, orders: list[MeritOrder], worth: Worth
+    ) -> None:
         self.store = store
         self._request = request
         self._orders = orders
@@ -102,6 +103,9 @@ class _Lattice:
         given, in_full_kw = offers.penalty != 0, offers.low_kw + offers.high_kw
         self._least_kw = -np.where(given, in_full_kw, offers.high_kw) @ ~offers.is_small
         self._most_kw = -np.where(given, in_full_kw, offers.low_kw) @ ~offers.is_small
+        # No critical load is shed to charge it, not even the little that would reach the next level.
+        is_critical = offers.penalty >= worth.lost_load
+        self._spare_kw = np.maximum(np.where(is_critical, in_full_kw, offers.high_kw).sum(axis=1), 0.0)
 
     def forward(self) -> list[_Paths]:
         start = np.array([self.store.start_soc])
@@ -116,7 +120,7 @@ class _Lattice:
             stages.append(paths)
         return stages
 
-    def values(self, soc: Floats) -> Floats:
+    def stored_value(self, soc: Floats) -> Floats:
         """The slope of the cost that is still to come, along a path, per kWh."""
         levels, values = self._levels, np.zeros(len(soc))
         to_come = self.store.ending_cost(levels)
@@ -131,7 +135,7 @@ class _Lattice:
         """The battery's power, the cost and the money of each move. One that cannot be made costs infinity."""
         hours = self._hours[step]
         power_kw = self.store.power_kw(before, after, hours)
-        allowed = self.store.allows(power_kw, after)
+        allowed = self.store.allows(power_kw, after) & (-power_kw <= self._spare_kw[step] + ROUNDING_KW)
         cost, money = np.full(power_kw.shape, np.inf), np.zeros(power_kw.shape)
         hourly, hourly_money = self._orders[step].least_cost(-power_kw[allowed])
         wear = self.store.wear(power_kw[allowed], ((before + after) / 2)[allowed], hours)
@@ -148,6 +152,7 @@ class _Lattice:
         return _Paths(self._levels, cost[best], paths.money[parent] + money[best], power_kw[best], parent, on_level)
 
     def _between_levels(self, step: int, paths: _Paths) -> _Paths:
+        """The paths that cannot stay on a level take up just what the grid cannot."""
         store, hours, least_kw, most_kw = self.store, self._hours[step], self._least_kw[step], self._most_kw[step]
         holding_kw = store.power_kw(paths.soc, paths.soc, hours)
         balanced = (holding_kw >= least_kw - ROUNDING_KW) & (holding_kw <= most_kw + ROUNDING_KW)

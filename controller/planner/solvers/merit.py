@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.planner.model import Indices
 from controller.planner.solvers.offers import Offers
 from controller.series.curve import Floats
 from controller.site import Grid
@@ -18,20 +19,11 @@ class MeritOrder:
 
     def __init__(self, offers: Offers, step: int, grid: Grid | None, low_kw: Floats, high_kw: Floats) -> None:
         self._offers = offers
-        self._price = price = offers.price[step]
+        self._price = offers.price[step]
         self._penalty = offers.penalty[step]
         self.choice, low_kw, high_kw = _with_each_way(offers, grid, low_kw, high_kw)
         """By row of the results: the row of the given bounds."""
-        slope = 2 * offers.quadratic
-        marginal = np.column_stack([price + slope * low_kw.min(axis=0), price + slope * high_kw.max(axis=0)])
-        levels = np.sort(np.concatenate([marginal.ravel(), *(price + slope * _inner(low_kw, high_kw))[:, slope > 0]]))
-        # At a level that several straight offers share, they are raised one after another.
-        straight = slope == 0
-        rank = np.searchsorted(levels, price) + 2 * np.tril(price[:, None] == price, -1) @ straight + 1
-        raised = np.where(np.arange(len(levels))[:, None] >= rank, np.inf, -np.inf)
-        wanted_kw = np.where(straight, raised, (levels[:, None] - price) / np.where(straight, 1.0, slope))
-        wanted_kw = np.vstack([np.full(len(price), -np.inf), wanted_kw, np.full(len(price), np.inf)])
-        self._corners = wanted_kw.clip(low_kw[:, None], high_kw[:, None])
+        self._corners = _corners(self._price, 2 * offers.quadratic, low_kw, high_kw)
         self._totals = self._corners.sum(axis=2)
 
     def dispatch(self, demand_kw: float) -> tuple[Floats, Floats]:
@@ -61,12 +53,25 @@ class MeritOrder:
         return cost
 
 
-def _inner(low_kw: Floats, high_kw: Floats) -> Floats:
-    """The other bounds that an offer has among the choices: a generator is either off or within one range."""
-    return np.array([low_kw.max(axis=0), high_kw.min(axis=0)])
+def _corners(price: Floats, slope: Floats, low_kw: Floats, high_kw: Floats) -> Floats:
+    """Powers by row of bounds, corner and offer. An offer's marginal cost is `price + slope * power`."""
+    straight = slope == 0
+    # The marginal costs at which an offer meets a bound. A generator is off or within one range, so it has four.
+    outer = price + slope * np.array([low_kw.min(axis=0), high_kw.max(axis=0)])
+    inner = price + slope * np.array([low_kw.max(axis=0), high_kw.min(axis=0)])
+    marginal = np.sort(np.append(outer, inner[:, ~straight]))
+    # A straight offer's price is among them twice: it is low at the first corner, and high from the second on.
+    # Those of one price are raised one after another.
+    earlier_alike = np.tril(price[:, None] == price, -1).astype(int) @ straight
+    high_from = np.searchsorted(marginal, price) + 2 * earlier_alike + 1
+    straight_kw = np.where(np.arange(len(marginal))[:, None] >= high_from, np.inf, -np.inf)
+    sloping_kw = (marginal[:, None] - price) / np.where(straight, 1.0, slope)
+    unbounded = np.full(len(price), np.inf)
+    wanted_kw = np.vstack([-unbounded, np.where(straight, straight_kw, sloping_kw), unbounded])
+    return wanted_kw.clip(low_kw[:, None], high_kw[:, None])
 
 
-def _with_each_way(offers: Offers, grid: Grid | None, low: Floats, high: Floats) -> tuple[np.ndarray, Floats, Floats]:
+def _with_each_way(offers: Offers, grid: Grid | None, low: Floats, high: Floats) -> tuple[Indices, Floats, Floats]:
     """Each row of bounds with the grid idle, then buying and selling at least its minimum, where it can."""
     way = offers.way
     lows, highs = [np.where(way == 0, low, 0.0)], [np.where(way == 0, high, 0.0)]

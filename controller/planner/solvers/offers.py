@@ -6,8 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from controller.planner.curves import price_per_kwh
 from controller.planner.model import Mask, Values
 from controller.planner.request import PlanRequest
+from controller.planner.thermostats import electric_chillers_kw
 from controller.planner.worth import Worth
 from controller.series.curve import Floats
 from controller.site import EXPORT_PRICE, GRID, Grid
@@ -46,24 +48,30 @@ class Offers:
     """A trade below the grid's minimum, which is the last resort but one."""
 
     @classmethod
-    def of(cls, request: PlanRequest, worth: Worth, chillers_kw: Floats | None = None) -> Self:
-        """`chillers_kw` is a draw that must be met."""
+    def of(cls, request: PlanRequest, worth: Worth) -> Self:
         site, steps = request.site, request.outlook.steps
-        drawn_kw = np.zeros(steps) if chillers_kw is None else chillers_kw
-        offers = [*_given(request, worth), *_generators(request), _Offer("", -drawn_kw, -drawn_kw, 0.0)]
+        chillers = [_Offer(name, kw, kw, 0.0) for name, kw in electric_chillers_kw(request).items()]
+        offers = [*_given(request, worth), *_generators(request), *chillers]
         if site.grid:
             offers += _grid(site.grid, request, worth)
 
         def by_step(field: str) -> Floats:
-            return np.column_stack([np.full(steps, getattr(offer, field), dtype=float) for offer in offers])
+            return (
+                np.array([np.full(steps, getattr(offer, field), dtype=float) for offer in offers]).reshape(-1, steps).T
+            )
 
         def constant(field: str) -> Floats:
             return np.array([getattr(offer, field) for offer in offers], dtype=float)
 
-        names = [offer.name for offer in offers]
-        varying = by_step("low_kw"), by_step("high_kw"), by_step("price")
         return cls(
-            names, *varying, constant("quadratic"), by_step("penalty"), constant("way"), constant("is_small") > 0
+            names=[offer.name for offer in offers],
+            low_kw=by_step("low_kw"),
+            high_kw=by_step("high_kw"),
+            price=by_step("price"),
+            quadratic=constant("quadratic"),
+            penalty=by_step("penalty"),
+            way=constant("way"),
+            is_small=constant("is_small") > 0,
         )
 
     def columns(self, names: Sequence[str]) -> list[int]:
@@ -73,7 +81,7 @@ class Offers:
     def by_asset(self, power_kw: Floats) -> dict[str, Floats]:
         """Each asset's power into the bus, from the power of each offer in each step."""
         owners = np.array(self.names)
-        return {name: power_kw[:, owners == name].sum(axis=1) + 0.0 for name in dict.fromkeys(self.names) if name}
+        return {name: power_kw[:, owners == name].sum(axis=1) + 0.0 for name in dict.fromkeys(self.names)}
 
 
 def _given(request: PlanRequest, worth: Worth) -> Iterator[_Offer]:
@@ -89,8 +97,9 @@ def _given(request: PlanRequest, worth: Worth) -> Iterator[_Offer]:
 
 def _generators(request: PlanRequest) -> Iterator[_Offer]:
     for name, generator in request.site.generators.items():
-        price = generator.cost_per_kwh + request.site.about.emission_cost(generator.emissions_kg_per_kwh)
-        yield _Offer(name, generator.min_kw, generator.max_kw, price, generator.quadratic_cost)
+        led_kw = request.heat_led_kw.get(name)
+        low_kw, high_kw = (generator.min_kw, generator.max_kw) if led_kw is None else (led_kw, led_kw)
+        yield _Offer(name, low_kw, high_kw, price_per_kwh(request.site, generator), generator.quadratic_cost)
 
 
 def _grid(grid: Grid, request: PlanRequest, worth: Worth) -> Iterator[_Offer]:

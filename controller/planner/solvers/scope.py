@@ -13,7 +13,7 @@ def keys(table: str, names: str) -> frozenset[str]:
     return frozenset(f"{table}.{name}" for name in names.split())
 
 
-def asset_keys(kind: str, names: str) -> frozenset[str]:
+def _asset_keys(kind: str, names: str) -> frozenset[str]:
     return keys(kind, f"name device bus {names}")
 
 
@@ -29,14 +29,14 @@ _NOT_PLANNED = frozenset({"supervisor", "mqtt", "http", "files", "weather", "net
 COMMON = _NOT_PLANNED.union(
     keys("site", "name timezone currency latitude longitude emission_cost_per_kg"),
     keys("planner", "step horizon replan time_limit gap lost_load_cost_per_kwh soc_levels"),
-    asset_keys("grid", "max_import_kw max_export_kw import_price export_price emissions_kg_per_kwh outages available"),
+    _asset_keys("grid", "max_import_kw max_export_kw import_price export_price emissions_kg_per_kwh outages available"),
     keys("grid.contract", "kw penalty_per_kwh"),
-    asset_keys("pv", "rated_kw series curtailable"),
-    asset_keys("wind", "rated_kw series curtailable"),
-    asset_keys("load", "series priority"),
-    asset_keys("battery", "capacity_kwh max_charge_kw max_discharge_kw charge_efficiency discharge_efficiency"),
+    _asset_keys("pv", "rated_kw series curtailable"),
+    _asset_keys("wind", "rated_kw series curtailable"),
+    _asset_keys("load", "series priority"),
+    _asset_keys("battery", "capacity_kwh max_charge_kw max_discharge_kw charge_efficiency discharge_efficiency"),
     keys("battery", "self_discharge_per_hour wear_cost_per_kwh soc_min soc_max soc_initial soc_final"),
-    asset_keys("generator", "max_kw min_kw cost_per_kwh cost_per_hour quadratic_cost start_cost emissions_kg_per_kwh"),
+    _asset_keys("generator", "max_kw min_kw cost_per_kwh cost_per_hour quadratic_cost start_cost emissions_kg_per_kwh"),
 )
 TIMED_GENERATORS = keys("generator", "min_up min_down ramp_kw_per_hour")
 LEAST_TRADE = keys("grid", "min_import_kw min_export_kw")
@@ -44,10 +44,10 @@ BATTERY_CARE = keys("battery.absorption", "soc max_kw") | keys(
     "battery.life", "replacement_cost rated_cycles rated_depth rated_kw rate_exponent u0 u1 weight"
 )
 HEAT = keys("generator.heat", "per_kwh led").union(
-    asset_keys("boiler", "max_kw cost_per_kwh emissions_kg_per_kwh"),
-    asset_keys("chiller", "kind max_kw cop"),
-    asset_keys("heat_load", "series"),
-    asset_keys("cold_load", "series"),
+    _asset_keys("boiler", "max_kw cost_per_kwh emissions_kg_per_kwh"),
+    _asset_keys("chiller", "kind max_kw cop"),
+    _asset_keys("heat_load", "series"),
+    _asset_keys("cold_load", "series"),
 )
 
 
