@@ -18,7 +18,7 @@ _RUNNING_SHARE = 0.02
 _ASKED_SHARE = 0.1
 _RAMP_SECONDS = 10.0
 
-Spare = Callable[[float], float]
+_SpareFor = Callable[[float], float]
 """The further load that the grid and the batteries could carry for so many seconds; negative if they are short."""
 
 
@@ -65,7 +65,7 @@ class GeneratorLoop:
         )
 
     def meet_need(
-        self, planned: Collection[str], spare: Spare, readings: Mapping[str, Reading], now: float, *, alone: bool
+        self, planned: Collection[str], spare: _SpareFor, readings: Mapping[str, Reading], now: float, *, alone: bool
     ) -> None:
         """Call one more generator if supply is about to run short, and dismiss one that is no longer needed.
 

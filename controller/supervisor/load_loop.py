@@ -1,7 +1,6 @@
 """Switches the loads that can be switched: for the plan, for their deadlines, and for lack of supply."""
 
 import math
-from typing import NamedTuple
 
 from controller.series.times import HOUR
 from controller.site import FlexibleLoad
@@ -9,6 +8,7 @@ from controller.supervisor.dispatch import Frame
 from controller.supervisor.policy import Policy
 from controller.supervisor.room import Room
 from controller.supervisor.shedding import Shedder, shedding_order
+from controller.supervisor.supply import Spare
 from controller.supervisor.tick import Tick
 from drivers.device import Reading
 
@@ -18,25 +18,17 @@ _LEAST_STRIDE = 0.1
 _ALARM_AFTER = 60.0
 
 
-class Supply(NamedTuple):
-    shortfall_kw: float
-    """The load that nothing can supply, if positive."""
-    spare_kw: float
-    """The further load that the site could carry now."""
-    lasting_kw: float
-    """The further load that it could carry for a good while."""
-
-
 class LoadLoop:
     """Shedding does not wait. Any other step does, until the meter has room for it."""
 
     def __init__(self, policy: Policy, margin_kw: float, compression: float) -> None:
         self.switched = shedding_order(policy.site)
+        self.rise, self.fall = Room(margin_kw), Room(margin_kw)
+        """For more load and for less. The owner measures them before `steer`, and keeps the room that they want."""
         self._policy = policy
         self._site = policy.site
         self._margin_kw = margin_kw
         self._shedder = Shedder(policy.site, margin_kw, policy.shed_kw)
-        self._rise, self._fall = Room(margin_kw), Room(margin_kw)
         self._tick_seconds = policy.site.supervisor.period * compression
         self._setpoints: dict[str, float] = {}
         self._had_kw: dict[str, float] = {}
@@ -50,9 +42,9 @@ class LoadLoop:
         return sum(kw for name, kw in self._policy.shed_kw.items() if name in self._site.loads)
 
     @property
-    def room_kw(self) -> tuple[float, float]:
-        """How far the meter is to be kept from its upper limit, and from its lower one."""
-        return self._rise.wanted_kw, self._fall.wanted_kw
+    def is_stepping(self) -> bool:
+        """Whether the meter has yet to show a step."""
+        return bool(self.rise.unseen_kw or self.fall.unseen_kw)
 
     def flexible_kw(self, tick: Tick) -> float:
         return sum(self._drawn_kw(tick, name) for name in self._site.flexible_loads)
@@ -69,17 +61,12 @@ class LoadLoop:
         self._setpoints = dict.fromkeys(off, 0.0)
         return self._setpoints
 
-    def measure_room(self, now: float, load_kw: float, rise_kw: float, fall_kw: float, span_kw: float) -> None:
-        """Before `steer`: all that the site consumes, and by how much that could rise or fall within the limits."""
-        self._rise.measure(now, load_kw, rise_kw, span_kw)
-        self._fall.measure(now, -load_kw, fall_kw, span_kw)
-
-    def steer(self, tick: Tick, frame: Frame, supply: Supply) -> dict[str, float]:
-        self._shed_or_restore(tick, frame, supply)
+    def steer(self, tick: Tick, frame: Frame, spare: Spare) -> dict[str, float]:
+        self._shed_or_restore(tick, frame, spare)
         setpoints = {}
         # The most important load has the first call on supply and room.
         for name in reversed(self.switched):
-            spare_kw = supply.spare_kw - self._rise.unseen_kw
+            spare_kw = spare.soon_kw - self.rise.unseen_kw
             if name in self._policy.shed_kw:
                 setpoints[name] = 0.0
                 tick.alarms[f"shed:{name}"] = f"{name}: it is shed for lack of supply"
@@ -92,13 +79,13 @@ class LoadLoop:
         self._setpoints = setpoints
         return setpoints
 
-    def _shed_or_restore(self, tick: Tick, frame: Frame, supply: Supply) -> None:
+    def _shed_or_restore(self, tick: Tick, frame: Frame, spare: Spare) -> None:
         if frame.grid_up and not self._had_grid:
             self._shedder.relieve()
         self._had_grid = frame.grid_up
         off = {name: 0.0 for name, setpoint_kw in self._setpoints.items() if setpoint_kw == 0}
         drawn_kw = off | {name: self._drawn_kw(tick, name) for name in self._site.flexible_loads} | tick.power
-        self._had_kw |= self._shedder.update(tick.now, supply.shortfall_kw, supply.lasting_kw, tick.readings, drawn_kw)
+        self._had_kw |= self._shedder.update(tick.now, -spare.at_once_kw, spare.lasting_kw, tick.readings, drawn_kw)
 
     def _is_switched_on(self, tick: Tick, frame: Frame, name: str, spare_kw: float) -> bool:
         """Of a sheddable load that is not shed. No room can be made for a power that is unknown."""
@@ -110,7 +97,7 @@ class LoadLoop:
         if is_wanted and had_kw > max(spare_kw, 0.0) + self._margin_kw:
             self._shedder.keep_off(name, had_kw, tick.now)
             return False
-        return is_wanted and self._rise.admits(had_kw)
+        return is_wanted and self.rise.admits(had_kw)
 
     def _flexible_setpoint(self, tick: Tick, frame: Frame, load: FlexibleLoad, spare_kw: float) -> float:
         wanted_kw = self._policy.jobs.power_kw(load.name, frame, tick.time, self._tick_seconds)
@@ -130,7 +117,7 @@ class LoadLoop:
 
     def _raised_kw(self, load: FlexibleLoad, told_kw: float, target_kw: float) -> float:
         next_kw = min(target_kw, max(told_kw + self._stride_kw(load), _least_kw(load)))
-        return next_kw if self._rise.admits(next_kw - told_kw) else told_kw
+        return next_kw if self.rise.admits(next_kw - told_kw) else told_kw
 
     def _lowered_kw(self, load: FlexibleLoad, told_kw: float, drawn_kw: float, target_kw: float) -> float:
         next_kw = drawn_kw - self._stride_kw(load)
@@ -140,11 +127,11 @@ class LoadLoop:
 
     def _stride_kw(self, load: FlexibleLoad) -> float:
         """The largest step that the meter's limits leave room for."""
-        return max(self._rise.span_kw, _LEAST_STRIDE * load.max_kw)
+        return max(self.rise.span_kw, _LEAST_STRIDE * load.max_kw)
 
     def _admits_fall(self, step_kw: float) -> bool:
         """The upper limit comes first, so it is never passed to make room at the lower one."""
-        return self._fall.admits(min(step_kw, self._fall.span_kw))
+        return self.fall.admits(min(step_kw, self.fall.span_kw))
 
     def _watch_supply(self, tick: Tick, name: str, *, is_supplied: bool) -> None:
         if is_supplied:

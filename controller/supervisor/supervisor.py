@@ -6,24 +6,23 @@ from collections.abc import Mapping
 from controller.site import GRID, Battery, Site
 from controller.supervisor.allowance import Allowance
 from controller.supervisor.balance_loop import BalanceLoop
-from controller.supervisor.batteries import BatteryState, lowest_soc
+from controller.supervisor.batteries import BatteryState
 from controller.supervisor.deadband import noise_margin_kw
 from controller.supervisor.dispatch import Frame, dispatch
-from controller.supervisor.forming import RATING_KEPT_FREE, Former, unplanned
+from controller.supervisor.forming import Former, unplanned
 from controller.supervisor.generator_loop import GeneratorLoop
 from controller.supervisor.heat import chiller_draw_kw
 from controller.supervisor.load_estimator import Estimate
-from controller.supervisor.load_loop import LoadLoop, Supply
+from controller.supervisor.load_loop import LoadLoop
 from controller.supervisor.policy import Policy
 from controller.supervisor.snapshot import Decision, Mode, Snapshot
+from controller.supervisor.supply import Supply
 from controller.supervisor.tick import Tick
 from controller.supervisor.trust import Trust
 from drivers.device import Command
 
 _COMMAND_TICKS = 5
 _LONGEST_TAPER = 600.0
-# A shed load returns once the site could carry it for this long.
-_RESTORE_SECONDS = 900.0
 
 
 class Supervisor:
@@ -125,28 +124,54 @@ class Supervisor:
         sources = [name for name in self._sources if name in tick.power]
         commanded = [name for name in allowances if name != meter]
         estimate = self._balance.estimate(meter, commanded, sources, tick.power, tick.now)
-        if self._former.hidden_kw:
-            estimate = estimate._replace(net_load_kw=estimate.net_load_kw + self._former.hidden_kw)
+        net_load_kw, trend_kw = estimate.net_load_kw + self._former.hidden_kw, estimate.trend_kw
         batteries = allowances
         if strays := self._balance.strays:
             tick.alarms |= {f"follow:{name}": f"{name}: it does not follow its set-point" for name in strays}
             batteries = {name: allowed for name, allowed in allowances.items() if name not in strays}
 
         setpoints = {name: frame.slot.power_kw[name] for name in self._site.heat_stores if frame.is_planned}
-        rise_kw = 0.0
-        if self._site.generators:
-            self._commit_generators(tick, frame, batteries, estimate.net_load_kw, alone=meter is None)
-        if self._loads.switched:
-            self._measure_room(tick, frame, meter, batteries, estimate.net_load_kw)
-            supply = self._supply(tick, frame, batteries, estimate.net_load_kw, alone=meter is None)
-            setpoints |= self._loads.steer(tick, frame, supply)
-            rise_kw, fall_kw = self._loads.room_kw
-            frame = _with_room(frame, meter, batteries, rise_kw, fall_kw)
+        coming_kw = 0.0
+        if self._site.generators or self._loads.switched:
+            if self._loads.is_stepping:
+                # Our own steps are no ramp that will go on.
+                trend_kw = 0.0
+            supply = Supply(frame, meter, batteries, self._state, net_load_kw + self.generators.output_kw(tick.power))
+            self._commit_generators(tick, supply)
+            setpoints |= self._switch_loads(tick, supply, net_load_kw)
+            frame, coming_kw = supply.frame, self._loads.rise.wanted_kw
 
-        self.policy.forbid_trade(frame, allowances, estimate.net_load_kw, rise_kw)
+        self.policy.forbid_trade(frame, allowances, net_load_kw, coming_kw)
         if strays:
-            self._balance.probe_strays(frame, allowances, estimate.net_load_kw, tick.power)
-        return setpoints | self._share(tick, frame, batteries, estimate)
+            self._balance.probe_strays(frame, allowances, net_load_kw, tick.power)
+        return setpoints | self._share(tick, frame, batteries, Estimate(net_load_kw, trend_kw, estimate.unreported_kw))
+
+    def _commit_generators(self, tick: Tick, supply: Supply) -> None:
+        planned = supply.frame.slot.generators
+        wanted_kw = (supply.needed_kw + self._loads.wanted_back_kw) / supply.usable_share - self._margin_kw
+        self.generators.meet_need(
+            planned,
+            lambda seconds: supply.lasting_kw(seconds) - wanted_kw,
+            tick.readings,
+            tick.now,
+            alone=supply.meter is None,
+        )
+        self.generators.advance([*planned, *self.generators.called], tick.readings, tick.now, tick.alarms)
+
+    def _switch_loads(self, tick: Tick, supply: Supply, net_load_kw: float) -> dict[str, float]:
+        loads = self._loads
+        if not loads.switched:
+            return {}
+        load_kw = supply.needed_kw + sum(tick.power.get(name, 0.0) for name in self._site.renewables)
+        low_kw, high_kw = supply.meter_limits_kw()
+        # What the meter will show once the batteries have followed their set-points, and what it shows now.
+        next_kw = net_load_kw - self._balance.commanded_kw
+        shown_kw = tick.power[supply.meter] if supply.meter else next_kw
+        loads.rise.measure(tick.now, load_kw, high_kw - max(shown_kw, next_kw), high_kw - low_kw)
+        loads.fall.measure(tick.now, -load_kw, min(shown_kw, next_kw) - low_kw, high_kw - low_kw)
+        setpoints = loads.steer(tick, supply.frame, supply.spare(self._site, self.generators.allowances(supply.frame)))
+        supply.keep_room(loads.rise.wanted_kw, loads.fall.wanted_kw)
+        return setpoints
 
     def _share(self, tick: Tick, frame: Frame, batteries: dict[str, Allowance], estimate: Estimate) -> dict[str, float]:
         """Generators are slow, so the batteries balance what those give now, and not what they are asked for."""
@@ -166,58 +191,6 @@ class Supervisor:
         setpoints |= self._balance.steer_batteries(prompt.power_kw, batteries, tick.soc)
         return setpoints | self._balance.steer_limits(output, headroom_kw + unreported_kw)
 
-    def _commit_generators(
-        self, tick: Tick, frame: Frame, batteries: Mapping[str, Allowance], net_load_kw: float, *, alone: bool
-    ) -> None:
-        wanted_kw = net_load_kw + self.generators.output_kw(tick.power) + self._loads.wanted_back_kw
-        if alone:
-            # Generators that form the grid keep some of their rating free too: they cannot show a load beyond it.
-            wanted_kw /= 1 - RATING_KEPT_FREE
-        self.generators.meet_need(
-            frame.slot.generators,
-            lambda seconds: self._spare_kw(frame, batteries, wanted_kw, seconds) + self._margin_kw,
-            tick.readings,
-            tick.now,
-            alone=alone,
-        )
-        self.generators.advance([*frame.slot.generators, *self.generators.called], tick.readings, tick.now, tick.alarms)
-
-    def _measure_room(
-        self, tick: Tick, frame: Frame, meter: str | None, batteries: Mapping[str, Allowance], net_load_kw: float
-    ) -> None:
-        load_kw = net_load_kw + self.generators.output_kw(tick.power)
-        load_kw += sum(tick.power.get(name, 0.0) for name in self._site.renewables)
-        if meter is None:
-            self._loads.measure_room(tick.now, load_kw, math.inf, math.inf, math.inf)
-            return
-        low_kw, high_kw = -frame.export_limit_kw, frame.import_limit_kw
-        if meter in batteries:
-            low_kw, high_kw = batteries[meter].safe_low, batteries[meter].safe_high
-        # What the meter shows, and what it will show once the batteries have followed their set-points.
-        meter_kw = tick.power[meter], net_load_kw - self._balance.commanded_kw
-        self._loads.measure_room(tick.now, load_kw, high_kw - max(meter_kw), min(meter_kw) - low_kw, high_kw - low_kw)
-
-    def _supply(
-        self, tick: Tick, frame: Frame, batteries: Mapping[str, Allowance], net_load_kw: float, *, alone: bool
-    ) -> Supply:
-        net_load_kw += self.generators.output_kw(tick.power)
-        spare_kw = frame.import_limit_kw - net_load_kw + sum(allowed.safe_high for allowed in batteries.values())
-        lasting_kw = self._spare_kw(frame, batteries, net_load_kw, _RESTORE_SECONDS)
-        # A generator's ramp may keep it from its rating for now.
-        generators = self.generators.allowances(frame)
-        usable = 1 - RATING_KEPT_FREE if alone else 1.0
-        within_reach_kw = sum(allowed.safe_high for allowed in generators.values())
-        rated_kw = sum(self._site.generators[name].max_kw for name in generators) * usable
-        return Supply(-spare_kw - min(within_reach_kw, rated_kw), spare_kw + rated_kw, lasting_kw + rated_kw)
-
-    def _spare_kw(self, frame: Frame, batteries: Mapping[str, Allowance], net_load_kw: float, seconds: float) -> float:
-        """The further load that the grid and these batteries could carry for `seconds`."""
-        spare_kw = frame.import_limit_kw - net_load_kw
-        for name, allowed in batteries.items():
-            state = self._state(name, seconds)
-            spare_kw += min(allowed.safe_high, state.discharge_to(lowest_soc(state.battery, frame.grid_up)))
-        return spare_kw
-
     def _load_kw(self, tick: Tick, frame: Frame) -> float:
         supplied_kw = self.generators.output_kw(tick.power) + sum(tick.power.get(name, 0.0) for name in self._metered)
         return supplied_kw - self._loads.flexible_kw(tick) - chiller_draw_kw(self._site, frame.slot.power_kw)
@@ -225,17 +198,6 @@ class Supervisor:
     def _commands(self, tick: Tick) -> dict[str, Command]:
         expires_at = tick.now + _COMMAND_TICKS * self._site.supervisor.period
         return {name: Command(expires_at, power_kw) for name, power_kw in self._setpoints.items()}
-
-
-def _with_room(
-    frame: Frame, meter: str | None, batteries: Mapping[str, Allowance], rise_kw: float, fall_kw: float
-) -> Frame:
-    """Keep the meter's asset this far from its limits. On an island that narrows the former's allowance instead."""
-    if meter == GRID:
-        return frame.with_room(rise_kw, fall_kw)
-    if meter and (former := batteries.get(meter)):
-        former.confine(former.safe_low + fall_kw, former.safe_high - rise_kw)
-    return frame
 
 
 def _grid_band(frame: Frame, allowances: Mapping[str, Allowance]) -> tuple[float, float]:
