@@ -1,7 +1,7 @@
 """From a device's messages to its readings."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 from drivers.device import Reading
@@ -9,6 +9,7 @@ from drivers.mqtt.binding import Binding
 from drivers.mqtt.tables import FLAGS, Read, Source
 from drivers.mqtt.templates import ABSENT, as_number, find, parse_payload, total
 
+_LONGEST_TEXT_BYTES = 100
 _RANGES = {"soc": (0.0, 1.0), "max_charge_kw": (0.0, math.inf), "max_discharge_kw": (0.0, math.inf)}
 
 
@@ -25,19 +26,19 @@ class Decoder:
         self._heard: dict[str, _Heard] = {}
 
     def hear(self, source: Source, payload: bytes, at: float) -> Reading | None:
-        """The reading after this message, or None if it has no news. Raises ValueError with what garbage is."""
-        paths, reads = self._binding.paths(source), self._binding.reads
-        if source.partial and not payload:
-            document = None  # the values have gone
-        elif any(paths.values()):
-            document = parse_payload(payload)
-        else:
-            document = payload[:100].decode(errors="replace").strip()
+        """The reading after this message, or None if it has no news.
+
+        For garbage it raises ValueError, whose text completes "the message was".
+        """
+        paths = self._binding.paths(source)
+        # An empty payload withdraws the values.
+        document = None if source.partial and not payload else _document(payload, paths.values())
         found = {name: value for name, path in paths.items() if (value := find(document, path)) is not ABSENT}
         if not source.partial:
-            main = [name for field in ("power_kw", "running") if field in reads for name in reads[field].values]
-            if (main := [name for name in main if name in paths]) and (document is None or not found.keys() & main):
-                raise ValueError(f"not a JSON object with {' or '.join('.'.join(paths[name]) for name in main)}")
+            reads = [self._binding.reads.get(field) for field in ("power_kw", "running")]
+            essential = [name for read in reads if read for name in read.values if name in paths]
+            if essential and (document is None or found.keys().isdisjoint(essential)):
+                raise ValueError(f"not a JSON object with {' or '.join('.'.join(paths[name]) for name in essential)}")
             found = dict.fromkeys(paths) | found
         self._heard |= {name: _Heard(value, at) for name, value in found.items()}
         return self._reading(at) if found else None
@@ -78,6 +79,17 @@ class Decoder:
     def _flag(self, read: Read, now: float) -> bool | None:
         (value,) = _folded([self._fresh(read.values[0], now)])
         return True if value in _folded(read.yes) else False if value in _folded(read.no) else None
+
+
+def _document(payload: bytes, paths: Collection[list[str]]) -> Any:
+    """JSON if a path leads into it. Plain text will do for an empty path."""
+    if any(paths):
+        try:
+            return parse_payload(payload)
+        except ValueError:
+            if all(paths):
+                raise
+    return payload.decode(errors="replace").strip() if len(payload) <= _LONGEST_TEXT_BYTES else None
 
 
 def _folded(values: Iterable[Any]) -> list[Any]:

@@ -76,6 +76,8 @@ class MqttDriver(BaseDriver):
             reading = self._decoder.hear(source, payload, now)
         except ValueError as error:
             self._complaint = f"the last message on {self._binding.text(source.topic)} was {error}"
+            if not self.health.online:
+                self._report(Health(error=self._complaint))
             return
         if reading is None:
             return

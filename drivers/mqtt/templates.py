@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 _NAME = re.compile(r"\$\{(\w+)\}")
-_DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_DECIMAL = re.compile(r"\s*[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?\s*")
 _LARGEST_PAYLOAD_BYTES = 65536
 _LONGEST_TOPIC = 1000
 

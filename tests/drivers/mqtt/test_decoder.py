@@ -54,6 +54,17 @@ def test_a_bare_number_on_another_topic():
     assert readings(spec, ("a/w", "230.5\n", 1)) == [Reading(1, 0.2305)]
 
 
+@pytest.mark.parametrize(
+    ("payload", "power_kw"), [("+5.0e+02\r\n", 0.5), (".5", 0.0005), ('" 1E3"', 1), ("0230", 0.23), ("unknown", None)]
+)
+def test_a_number_as_text_may_have_any_usual_form(payload, power_kw):
+    assert generic(payload, fields={"power_kw": {"path": "", "unit": "W"}}) == Reading(7, power_kw)
+
+
+def test_a_bare_word_is_a_state():
+    assert generic("ON", fields={"running": {"path": ""}}) == Reading(7, running=True)
+
+
 def test_shelly_pro_3em():
     messages = [
         ("gridhelm/P/em/rpc", '{"id":1,"src":"P","result":{"id":0,"n_current":null,"total_act_power":-1234.5}}', 1),

@@ -50,6 +50,18 @@ async def test_the_messages_on_the_wire():
 
 
 @pytest.mark.needs("mosquitto")
+async def test_a_device_that_was_never_understood_says_why_at_once():
+    port = free_port()
+    specs, mqtt = [mqtt_json("bank", "battery", max_age="1h")], MqttSettings(url=f"mqtt://127.0.0.1:{port}")
+    async with mosquitto(port), aiomqtt.Client("127.0.0.1", port) as device:
+        await device.subscribe("rig/bank/set")
+        async with Fleet(specs, mqtt, Clock(), 0.2) as fleet:
+            await next_command(device)
+            await device.publish("rig/bank/state", '{"watts": 900}')
+            await until(lambda: "was not a JSON object with power_kw" in (fleet.health()["bank"].error or ""))
+
+
+@pytest.mark.needs("mosquitto")
 async def test_the_driver_outlives_a_restart_of_the_broker():
     port, clock = free_port(), Clock(speed=10)
     specs, mqtt = [mqtt_json("turbine", "wind", revert="1h")], MqttSettings(url=f"mqtt://127.0.0.1:{port}")
