@@ -61,7 +61,7 @@ class Fleet:
         self._commands: Mapping[str, Command] = {}
         self._inherited = Handover()
         self._bequeathed: Collection[str] = ()
-        self._commanded = [] if read_only else specs
+        self._writable = [] if read_only else specs
         specs = [with_defaults(spec) for spec in specs]
         for spec in specs:
             profile = profile_of(spec)
@@ -82,7 +82,7 @@ class Fleet:
                 self._drivers[spec.name].only_read()
 
     async def __aenter__(self) -> Self:
-        for spec in self._commanded:
+        for spec in self._writable:
             if fate := profile_of(spec).outlives_controller(spec.role):
                 log.warning("%s has no revert timer: if gridhelm dies, %s", spec.name, fate)
         for connection in self._connections.values():
@@ -124,7 +124,9 @@ class Fleet:
 
     def health(self) -> dict[str, Health]:
         health = {name: driver.health for name, driver in self._drivers.items()}
-        return health | {name: replace(health[name], flash_writes=one.flash_writes) for name, one in self._maps.items()}
+        for name, budget in self.flash_budgets().items():
+            health[name] = replace(health[name], flash_writes=budget.writes)
+        return health
 
     def command(self, commands: Mapping[str, Command]) -> None:
         """A device that is not named is handed back."""

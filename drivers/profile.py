@@ -21,6 +21,12 @@ class Profile(Table):
     def controls(self, role: Role) -> bool:
         return role.takes_commands
 
+    def lacks_timer(self, role: Role) -> bool:
+        """Whether the profile's commands come with no timer to end them."""
+        return False
+
     def outlives_controller(self, role: Role) -> str | None:
         """What the device would go on doing, or None if it drops a command that is not renewed."""
-        return self.keeps_command.get(role) if self.controls(role) else None
+        if not self.controls(role):
+            return None
+        return self.keeps_command.get(role, "it keeps its last command" if self.lacks_timer(role) else None)

@@ -14,6 +14,8 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
 
 
 _File = Annotated[Path, AfterValidator(_beside_the_file)]
+UnitId = Annotated[int, Field(strict=True, ge=0, le=255)]
+Ordinal = Annotated[int, Field(strict=True, ge=1, le=100)]
 
 
 class FieldSettings(Table):
@@ -31,7 +33,7 @@ class DeviceSettings(Table):
     profile: str
     """The name of a shipped profile, or the path of a user's own."""
     url: str | None = None
-    unit: Annotated[int, Field(strict=True, ge=0, le=255)] = 1
+    unit: UnitId = 1
     topic: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
     """Values for the options that an MQTT profile declares."""
@@ -44,8 +46,10 @@ class DeviceSettings(Table):
     """How long a Modbus reply may take, in real time."""
     base: Annotated[int, Field(strict=True, ge=0, le=65000)] | None = None
     """The address of the SunSpec marker, if it is none of the usual ones."""
-    meter: Annotated[int, Field(strict=True, ge=1, le=100)] | None = None
+    meter: Ordinal | None = None
     """Which of several meters in one SunSpec chain, counted from 1."""
+    inverter: Ordinal | None = None
+    """The same for several inverters."""
     invert_power: StrictBool = False
     """The device reports power with the opposite sign."""
     power_scale: Positive = 1.0

@@ -22,9 +22,10 @@ class FlashBudget:
 
     def allows(self, writes: int, now: float) -> bool:
         self._left, self._at = self.left(now), now
-        if writes:
-            self._is_spent = self._left < writes + (self.per_day / 24 if self._is_spent else 0)
-        return not (writes and self._is_spent)
+        if not writes:
+            return True
+        self._is_spent = self._left < writes + (self.per_day / 24 if self._is_spent else 0)
+        return not self._is_spent
 
     def spend(self) -> None:
         """A release may run it into debt."""

@@ -3,11 +3,13 @@
 import asyncio
 import logging
 import math
+import os
 import termios
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from pymodbus import FramerType
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
@@ -16,7 +18,7 @@ from pymodbus.pdu import ModbusPDU
 
 from drivers.address import Address, Line, RtuOverTcp, SerialLine
 from drivers.errors import DeviceError, RefusedError
-from drivers.modbus.registers import Bank
+from drivers.modbus.registers import MOST_REGISTERS, Bank
 
 # pymodbus logs every failed request; drivers report each change of state once instead.
 logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
@@ -125,12 +127,25 @@ class Connection:
                 is_connected = await client.connect()
         except (ModbusException, OSError, ValueError, termios.error) as error:
             self.close()
-            raise DeviceError(f"cannot connect to {self.address}") from error
+            raise DeviceError(_cannot_connect(self.address)) from error
         if not is_connected:
-            raise DeviceError(f"cannot connect to {self.address}")
+            raise DeviceError(_cannot_connect(self.address))
         self.count += not isinstance(self.address, SerialLine)
         self._quiet_until = max(self._quiet_until, time.monotonic() + self._connect_delay)
         return client
+
+
+def _cannot_connect(line: Line) -> str:
+    """pymodbus keeps the cause to itself."""
+    if not isinstance(line, SerialLine):
+        return f"cannot connect to {line}"
+    if not Path(line.path).exists():
+        cause = "there is no such port"
+    elif not os.access(line.path, os.R_OK | os.W_OK):
+        cause = "this user may not open it; the group dialout usually may"
+    else:
+        cause = "another program holds it, or it is no serial port"
+    return f"cannot connect to {line}: {cause}"
 
 
 def _new_client(line: Line) -> Client:
@@ -156,6 +171,8 @@ class Unit:
     connection: Connection
     id: int
     timeout: float
+    max_registers: int = MOST_REGISTERS
+    single_writes: bool = False
 
     async def read(self, address: int, count: int, table: Bank = "holding") -> list[int]:
         def send(client: Client) -> Awaitable[ModbusPDU]:
@@ -163,17 +180,17 @@ class Unit:
             return read(address, count=count, device_id=self.id)
 
         what = f"a read of unit {self.id} at {address}"
+        if count > self.max_registers:
+            raise RefusedError(f"{what} is longer than the profile's max_registers")
         reply = await self.connection.request(self, send, what, count, is_read=True)
         if len(reply.registers) != count:
             raise DeviceError(f"{what} gave {len(reply.registers)} registers, not {count}")
         return list(reply.registers)
 
     async def write(self, address: int, registers: Sequence[int]) -> None:
-        words = list(registers)
-        await self._write(lambda client: client.write_registers(address, words, device_id=self.id), address, len(words))
+        def send(client: Client) -> Awaitable[ModbusPDU]:
+            if self.single_writes and len(registers) == 1:
+                return client.write_register(address, registers[0], device_id=self.id)
+            return client.write_registers(address, list(registers), device_id=self.id)
 
-    async def write_single(self, address: int, word: int) -> None:
-        await self._write(lambda client: client.write_register(address, word, device_id=self.id), address, 1)
-
-    async def _write(self, send: Send, address: int, size: int) -> None:
-        await self.connection.request(self, send, f"a write to unit {self.id} at {address}", size)
+        await self.connection.request(self, send, f"a write to unit {self.id} at {address}", len(registers))

@@ -4,16 +4,14 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
 from drivers.device import Role
-from drivers.modbus.registers import Bank, Register, Span, Type, WordOrder, span_of
+from drivers.modbus.registers import MOST_REGISTERS, Bank, Register, Span, Type, WordOrder, span_of
 from drivers.modbus.uses import AMOUNTS, Control, Step, Use, terms
 from drivers.profile import Profile
+from drivers.settings import UnitId
 from drivers.tables import PositiveSeconds, Seconds
-
-UnitId = Annotated[int, Field(strict=True, ge=0, le=255)]
-_MOST_REGISTERS = 125
 
 
 class ModbusProfile(Profile):
@@ -25,8 +23,8 @@ class ModbusProfile(Profile):
     """The pause that the device needs between two requests."""
     connect_delay: Seconds = 0.0
     """The pause that it needs between a new connection and the first request."""
-    max_registers: Annotated[int, Field(strict=True, ge=1, le=_MOST_REGISTERS)] = _MOST_REGISTERS
-    max_gap: Annotated[int, Field(strict=True, ge=0, le=_MOST_REGISTERS)] = 0
+    max_registers: Annotated[int, Field(strict=True, ge=1, le=MOST_REGISTERS)] = MOST_REGISTERS
+    max_gap: Annotated[int, Field(strict=True, ge=0, le=MOST_REGISTERS)] = 0
     """How many unlisted registers in a row a request may run over."""
     single_writes: StrictBool = False
     """One register is written with function 6 instead of 16."""
@@ -39,7 +37,7 @@ class ModbusProfile(Profile):
 
     @field_validator("registers", mode="before")
     @classmethod
-    def _inherit(cls, tables: Any, info: Any) -> Any:
+    def _inherit(cls, tables: Any, info: ValidationInfo) -> Any:
         """`table`, `word_order` and `missing` hold for each register that does not give its own."""
         if not isinstance(tables, Mapping):
             return tables
@@ -68,11 +66,9 @@ class ModbusProfile(Profile):
         use = self.use(role)
         return bool(use and use.control)
 
-    def outlives_controller(self, role: Role) -> str | None:
+    def lacks_timer(self, role: Role) -> bool:
         use = self.use(role)
-        if use and use.control and not use.control.timer:
-            return self.keeps_command.get(role, "it keeps its last command")
-        return super().outlives_controller(role)
+        return bool(use and use.control and not use.control.timer)
 
     def span(self, name: str) -> Span:
         """A value and its scale factor, which are read in one request."""

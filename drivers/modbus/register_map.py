@@ -48,10 +48,6 @@ class ProfileMap:
     def flash_budget(self) -> FlashBudget | None:
         return self._writer.budget if self._writer else None
 
-    @property
-    def flash_writes(self) -> int | None:
-        return self._writer.budget.writes if self._writer else None
-
     async def identify(self) -> tuple[str | None, str | None]:
         if self._writer:
             self._writer.forget()

@@ -13,6 +13,8 @@ Type = Literal["u16", "i16", "u32", "i32", "u64", "i64", "f32"]
 Bank = Literal["holding", "input"]
 WordOrder = Literal["high-first", "low-first"]
 
+MOST_REGISTERS = 125
+"""In one read, by the standard."""
 FORMATS = {"u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i", "u64": ">Q", "i64": ">q", "f32": ">f"}
 # Some devices mark a missing float with the largest there is.
 _LARGEST_FLOAT = 1e30

@@ -58,7 +58,7 @@ class State(Table):
             return None
         if self.above is not None:
             return value > self.above
-        return value in self.yes if value in self.yes or value in self.no else None
+        return True if value in self.yes else False if value in self.no else None
 
 
 class Read(Table):
@@ -113,7 +113,7 @@ class Control(Table):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if not (bool(self.charge) == bool(self.discharge) != bool(self.set)):
+        if (bool(self.set), bool(self.charge), bool(self.discharge)) not in ((True, False, False), (False, True, True)):
             raise ValueError("give either set, or charge and discharge")
         if any(value in AMOUNTS for step in self.release for value in step.values()):
             raise ValueError("a release has no power to write")
@@ -130,7 +130,9 @@ class Control(Table):
             yield from steps
 
     def steps_for(self, watts: float) -> Steps:
-        return (self.zero if watts == 0 else ()) or (self.charge if watts < 0 else self.discharge) or self.set
+        if watts == 0 and self.zero:
+            return self.zero
+        return self.set or (self.charge if watts < 0 else self.discharge)
 
 
 class Use(Table):

@@ -114,8 +114,5 @@ class Writer:
         if write.memory == "flash":
             self.budget.spend()
         self._held.pop(write.address, None)
-        if self._profile.single_writes and len(write.words) == 1:
-            await self._unit.write_single(write.address, write.words[0])
-        else:
-            await self._unit.write(write.address, write.words)
+        await self._unit.write(write.address, write.words)
         self._held.update(enumerate(write.words, write.address))

@@ -93,18 +93,12 @@ class BrokerConnection:
         if isinstance(error.__context__, ssl.SSLCertVerificationError):
             reason = error.__context__.verify_message.rstrip(".")
             return f"its certificate is not trusted ({reason}); check mqtt.ca_file and the host in mqtt.url"
-        if (
-            isinstance(error, aiomqtt.MqttError)
-            and not self.count
-            and not isinstance(error.__context__, ConnectionRefusedError)
-        ):
-            wish = (
-                "TLS on this port, or wants mqtt.cert_file"
-                if self._tls
-                else "plain MQTT on this port, or wants mqtts://"
-            )
-            return f"{error}; check whether it speaks {wish}"
-        return str(error)
+        is_listening = not isinstance(error.__context__, ConnectionRefusedError)
+        if self.count or not is_listening or not isinstance(error, aiomqtt.MqttError):
+            return str(error)
+        if self._tls:
+            return f"{error}; check whether it speaks TLS on this port, or wants mqtt.cert_file"
+        return f"{error}; check whether it speaks plain MQTT on this port, or wants mqtts://"
 
     async def _listen(self) -> None:
         async with aiomqtt.Client(

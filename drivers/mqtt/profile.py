@@ -73,9 +73,8 @@ class MqttProfile(Profile):
     def controls(self, role: Role) -> bool:
         return role.takes_commands and self.reads(role) and bool(self.use(role).orders)
 
-    def outlives_controller(self, role: Role) -> str | None:
-        has_no_timer = self.controls(role) and self.use(role).timer is None
-        return super().outlives_controller(role) or ("it keeps its last command" if has_no_timer else None)
+    def lacks_timer(self, role: Role) -> bool:
+        return self.use(role).timer is None
 
     def identity(self, spec: DeviceSpec) -> Hashable:
         """Equal for two assets that would count the same power, or switch the same relay."""
@@ -84,7 +83,8 @@ class MqttProfile(Profile):
         binding = self.bind(spec)
         if binding.use.set and spec.role.takes_commands:
             return binding.text(binding.use.set[-1].topic, phase=1)
-        name = (binding.reads.get("running" if binding.use.on else "power_kw") or binding.reads["running"]).values[0]
+        field = "power_kw" if "power_kw" in binding.reads and not binding.use.on else "running"
+        name = (binding.reads.get(field) or binding.reads["power_kw"]).values[0]
         source = next(source for source in binding.sources if name in source.values)
         return binding.text(source.topic), *binding.paths(source)[name]
 
@@ -122,8 +122,8 @@ class MqttProfile(Profile):
 
     def _binding_problems(self, binding: Binding) -> Iterator[str]:
         settings, timer = binding.spec.settings, binding.use.timer
-        tables = [self.online, self.keep_alive, *binding.use.orders]
-        tables += [table for source in binding.sources for table in (source, source.request)]  # type: ignore[misc]
+        requests = [source.request for source in binding.sources]
+        tables = (self.online, self.keep_alive, *binding.use.orders, *binding.sources, *requests)
         topics = [binding.text(table.topic, phase=1) for table in tables if table]
         if problem := next(filter(None, map(topic_problem, topics)), None):
             yield f"{'options' if settings.options else 'topic'}: the topic {problem}"

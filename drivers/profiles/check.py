@@ -15,8 +15,8 @@ from drivers.settings import DeviceSettings, MqttSettings
 
 _FOREIGN_KEYS = {
     "sunspec": ("topic", "options", "fields"),
-    "modbus": ("topic", "options", "fields", "base", "meter"),
-    "mqtt": ("url", "unit", "base", "meter", "timeout"),
+    "modbus": ("topic", "options", "fields", "base", "meter", "inverter"),
+    "mqtt": ("url", "unit", "base", "meter", "inverter", "timeout"),
 }
 # SunSpec counts whole seconds in 16 bits.
 _REVERT_SECONDS = (1, 65534)
@@ -54,12 +54,14 @@ def _identity(spec: DeviceSpec) -> Hashable:
 
 
 def _source_of_power(spec: DeviceSpec, profile: Profile) -> Hashable:
-    use = profile.use(spec.role) if isinstance(profile, ModbusProfile) else None
     if isinstance(profile, SunSpecProfile) and profile.reads_chain(spec.role):
         if not spec.role.is_source:
             return "meter", spec.settings.meter or profile.sunspec.meter
-        return "modules" if spec.role is Role.BATTERY and profile.sunspec.charge_module else "inverter"
-    return frozenset(name for name, _ in terms(use.read.power_w)) or spec.role if use else None
+        from_modules = spec.role is Role.BATTERY and profile.sunspec.charge_module
+        return "modules" if from_modules else "inverter", spec.settings.inverter or 1
+    use = profile.use(spec.role) if isinstance(profile, ModbusProfile) else None
+    registers = frozenset(name for name, _ in terms(use.read.power_w)) if use else None
+    return registers or spec.role
 
 
 def _problems(spec: DeviceSpec, mqtt: MqttSettings | None) -> Iterator[str]:
@@ -72,6 +74,17 @@ def _problems(spec: DeviceSpec, mqtt: MqttSettings | None) -> Iterator[str]:
     if not profile.reads(spec.role):
         roles = ", ".join(role for role in Role if profile.reads(role))
         yield f"profile: {settings.profile} describes no {spec.role}, only {roles}"
+    yield from _key_problems(spec, profile)
+    if isinstance(profile, MqttProfile):
+        if mqtt is None:
+            yield f"profile: {settings.profile} needs a broker; add an [mqtt] table with its url"
+        yield from profile.problems(spec)
+    elif isinstance(profile, ModbusProfile):
+        yield from _modbus_problems(with_defaults(spec), profile)
+
+
+def _key_problems(spec: DeviceSpec, profile: Profile) -> Iterator[str]:
+    settings = spec.settings
     for key in _FOREIGN_KEYS[profile.protocol]:
         if getattr(settings, key) != DeviceSettings.model_fields[key].get_default(call_default_factory=True):
             yield f"{key}: the profile {settings.profile} does not use this key"
@@ -79,12 +92,8 @@ def _problems(spec: DeviceSpec, mqtt: MqttSettings | None) -> Iterator[str]:
         yield "revert: should be from {}s to {}s".format(*_REVERT_SECONDS)
     if settings.invert_setpoint and spec.role is not Role.BATTERY:
         yield "invert_setpoint: only a battery has a set-point"
-    if isinstance(profile, MqttProfile):
-        if mqtt is None:
-            yield f"profile: {settings.profile} needs a broker; add an [mqtt] table with its url"
-        yield from profile.problems(spec)
-    elif isinstance(profile, ModbusProfile):
-        yield from _modbus_problems(with_defaults(spec), profile)
+    if settings.inverter and not spec.role.is_source:
+        yield f"inverter: a {spec.role} is read from a meter"
 
 
 def _modbus_problems(spec: DeviceSpec, profile: ModbusProfile) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """From a Modbus device's profile to the code that reads and writes it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from drivers.address import modbus_address
 from drivers.clock import Clock
@@ -16,6 +17,7 @@ from drivers.sunspec.register_map import SunSpecMap
 def register_map(
     unit: Unit, profile: ModbusProfile, spec: DeviceSpec, site: Sequence[DeviceSpec], clock: Clock
 ) -> RegisterMap:
+    unit = replace(unit, max_registers=profile.max_registers, single_writes=profile.single_writes)
     chain = None
     if isinstance(profile, SunSpecProfile) and profile.reads_chain(spec.role):
         chain = SunSpecMap(unit, spec, profile.sunspec, has_warned=bool(profile.outlives_controller(spec.role)))

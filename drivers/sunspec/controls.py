@@ -27,6 +27,8 @@ class Control(ABC):
     """The control is implemented if one of these has a scale factor."""
     enable_point: ClassVar[str]
     timer_point: ClassVar[str]
+    other_points: ClassVar[tuple[str, ...]] = ()
+    """What else a write looks at."""
 
     def __init__(self, model: Model, spec: DeviceSpec, full_watts: float) -> None:
         self._model = model
@@ -39,7 +41,7 @@ class Control(ABC):
         """Of a missing revert timer."""
 
     async def read(self) -> Values:
-        return await self._model.read(*self.value_points, self.enable_point, self.timer_point)
+        return await self._model.read(*self.value_points, self.enable_point, self.timer_point, *self.other_points)
 
     def is_implemented(self, values: Values) -> bool:
         return any(values.step(name) for name in self.value_points)
@@ -130,6 +132,7 @@ class Limit704(Control):
     value_points = ("WMaxLimPct",)
     enable_point = "WMaxLimPctEna"
     timer_point = "WMaxLimPctRvrtTms"
+    other_points = ("WMaxLimPctRvrt", "WMaxLimPctEnaRvrt")
 
     async def _apply(self, values: Values, watts: float) -> None:
         await self._prepare(values, WMaxLimPctRvrt=round(values.counts("WMaxLimPctRvrt", 100)), WMaxLimPctEnaRvrt=0)
@@ -142,6 +145,7 @@ class Setpoint704(Control):
     value_points = ("WSet", "WSetPct")
     enable_point = "WSetEna"
     timer_point = "WSetRvrtTms"
+    other_points = ("WSetMod", "WSetRvrt", "WSetPctRvrt", "WSetEnaRvrt")
 
     async def _apply(self, values: Values, watts: float) -> None:
         only_percent_reads = values.number("WSet") is None and values.number("WSetPct") is not None
@@ -166,6 +170,7 @@ class Window124(Control):
     value_points = ("OutWRte",)
     enable_point = "StorCtl_Mod"
     timer_point = "InOutWRte_RvrtTms"
+    other_points = ("WChaMax", "ChaGriSet")
 
     _opened_grid_charging = False
 
@@ -202,7 +207,8 @@ async def find_controls(
     models: Models, spec: DeviceSpec, options: SunSpecOptions, *, has_warned: bool
 ) -> list[Control]:
     """The controls that the device implements for its role, best first."""
-    controls = []
+    controls: list[Control] = []
+    doubtful: list[Control] = []
     only = options.setpoint_model if spec.role is Role.BATTERY else options.limit_model
     for kind in _CONTROLS.get(spec.role, ()):
         if kind.model_id not in models or only not in (None, kind.model_id):
@@ -210,10 +216,13 @@ async def find_controls(
         try:
             full_watts = await _full_watts(models, kind.model_id) or 1000 * (spec.rated_kw or 0.0)
             control = kind(models[kind.model_id], spec, full_watts)
-            if control.is_implemented(await control.read()):
-                controls.append(control)
+            values = await control.read()
+            if control.is_implemented(values):
+                # Some devices fill in the scale factors of a function that they lack.
+                (doubtful if values.number(kind.enable_point) is None else controls).append(control)
         except RefusedError as error:
             log.warning("%s cannot be controlled through model %d: %s", spec.name, kind.model_id, error)
+    controls += doubtful
     if controls:
         controls[0].has_warned = has_warned
         await controls[0].check_timer()

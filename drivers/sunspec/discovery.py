@@ -1,14 +1,19 @@
 """Finding the chain of models in a device's registers."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 
-from drivers.errors import DeviceError, RefusedError
+from drivers.errors import DeviceError
 from drivers.modbus.connection import Unit
 from drivers.sunspec.model import Model
+from drivers.sunspec.pieces import read_if_there
 
 # The standard's three, and AccuEnergy's.
 USUAL_BASES = (40000, 0, 50000, 4096)
 METERS = (201, 202, 203, 204, 211, 212, 213, 214)
+DER = 701
+PLAIN_INVERTERS = (101, 102, 103, 111, 112, 113)
+INVERTERS = (DER, *PLAIN_INVERTERS)
 _COMMON = 1
 _MARKER = [0x5375, 0x6E53]
 # Some devices end the chain with blank registers.
@@ -22,7 +27,7 @@ Models = Mapping[int, Model]
 async def find_base(unit: Unit, bases: Iterable[int]) -> int:
     tried = []
     for base in bases:
-        if await _read_if_there(unit, base, len(_MARKER)) == _MARKER:
+        if await read_if_there(unit, base, len(_MARKER)) == _MARKER:
             return base
         tried.append(base)
     places = ", ".join(map(str, sorted(tried)))
@@ -40,6 +45,20 @@ async def find_chain(unit: Unit, base: int) -> list[Model]:
         chain.append(Model(unit, model_id, address, length))
         address += 2 + length
     return chain
+
+
+def split_inverters(chain: Sequence[Model]) -> list[list[Model]]:
+    """The models of each inverter that a gateway lists in one chain, with what follows it, such as its battery's.
+
+    Each device begins with its own model 1. SolarEdge puts an inverter's 701 behind its meter, where it begins nothing.
+    """
+    starts = [index for index, model in enumerate(chain) if model.id == _COMMON and index]
+    inverters = []
+    for start, end in pairwise([0, *starts, len(chain)]):
+        ids = {model.id for model in chain[start:end]}
+        if not ids.isdisjoint(PLAIN_INVERTERS) or (DER in ids and ids.isdisjoint(METERS)):
+            inverters.append(start)
+    return [list(chain[start:end]) for start, end in pairwise([0, *inverters[1:], len(chain)])]
 
 
 def choose_models(chain: Sequence[Model], meter: int) -> Models:
@@ -69,22 +88,15 @@ async def read_identity(chain: Sequence[Model], of: Model) -> tuple[str | None, 
     return values.text("Mn"), values.text("Md")
 
 
-async def _header(unit: Unit, base: int, address: int) -> list[int] | None:
+async def _header(unit: Unit, base: int, address: int) -> list[int]:
     """Some devices refuse a read of their end marker, and some meet it with silence."""
     try:
-        return await _read_if_there(unit, address, 2)
+        return await read_if_there(unit, address, 2)
     except DeviceError:
         await unit.read(base, len(_MARKER))
     try:
-        return await _read_if_there(unit, address, 2)
+        return await read_if_there(unit, address, 2)
     except DeviceError:
         # Silent here twice, yet alive before and after.
         await unit.read(base, len(_MARKER))
-        return None
-
-
-async def _read_if_there(unit: Unit, address: int, count: int) -> list[int] | None:
-    try:
-        return await unit.read(address, count)
-    except RefusedError:
-        return None
+        return []

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 
 from drivers.device import Role
 from drivers.errors import RefusedError
-from drivers.sunspec.discovery import METERS, Models, choose_models
+from drivers.sunspec.discovery import INVERTERS, METERS, Models, choose_models, split_inverters
 from drivers.sunspec.hybrid import MPPT, Modules
 from drivers.sunspec.model import Model
 from drivers.sunspec.options import SunSpecOptions
-from drivers.sunspec.power import INVERTERS
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +33,11 @@ class Part:
 
 
 async def list_parts(chain: Sequence[Model]) -> list[Part]:
-    """A meter cannot tell where it is wired: the first is taken for the grid's, and others for those of loads."""
-    models, parts = choose_models(chain, 1), []
+    """The first inverter, and every meter.
+
+    A meter cannot tell where it is wired: the first is taken for the grid's, and others for those of loads.
+    """
+    models, parts = choose_models(split_inverters(chain)[0], 1), []
     stores = await _first_thousands(models, _SIGNS_OF_STORAGE) is not None
     is_hybrid = MPPT in models and await Modules.find(models[MPPT], SunSpecOptions()) is not None
     if not models.keys().isdisjoint(INVERTERS) and (is_hybrid or not stores):

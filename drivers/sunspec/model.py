@@ -2,12 +2,15 @@
 
 import math
 import struct
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from drivers.errors import DeviceError, RefusedError
 from drivers.modbus.connection import Unit
 from drivers.sunspec.layout import Point, layout
+from drivers.sunspec.pieces import Pieces, Words
 
 _LARGEST_SCALE_FACTOR = 10
 
@@ -20,14 +23,19 @@ def _is_signed(point: Point) -> bool:
     return point.type.startswith("int") or point.type == "sunssf"
 
 
+def _not_implemented(point: Point) -> int:
+    bits = 16 * point.size
+    if _is_signed(point):
+        return -(1 << bits - 1)
+    return 0 if point.type.startswith("acc") else (1 << bits) - 1
+
+
 def _decode(point: Point, data: bytes) -> float | None:
     if point.type == "float32":
         number: float = struct.unpack(">f", data)[0]
         return number if math.isfinite(number) else None
-    bits = 16 * point.size
-    missing = -(2 ** (bits - 1)) if _is_signed(point) else 0 if point.type.startswith("acc") else 2**bits - 1
     raw = int.from_bytes(data, signed=_is_signed(point))
-    return None if raw == missing else raw
+    return None if raw == _not_implemented(point) else raw
 
 
 def _encode(point: Point, raw: int) -> tuple[int, ...]:
@@ -40,10 +48,11 @@ def _encode(point: Point, raw: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True, slots=True)
 class Values:
-    """The start of a model as one request returned it. What is not implemented, or not there, is None."""
+    """What was read of a model. A point that is not implemented, or was not read, is None."""
 
     model_id: int
-    registers: Sequence[int]
+    words: Mapping[int, int]
+    """By their offset from the ID."""
 
     def number(self, name: str) -> float | None:
         """A point's value, with its scale factor applied."""
@@ -70,11 +79,11 @@ class Values:
         return "".join(filter(str.isprintable, text)).strip() or None
 
     def _bytes(self, point: Point) -> bytes:
-        words = self.registers[point.offset : point.end]
+        words = [self.words[offset] for offset in range(point.offset, point.end) if offset in self.words]
         return struct.pack(f">{point.size}H", *words) if len(words) == point.size else b""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Model:
     unit: Unit
     id: int
@@ -83,15 +92,18 @@ class Model:
     """As the device reports it, which need not be what the model file says."""
 
     async def read(self, *names: str) -> Values:
-        """These points and their scale factors in one request, from the ID on, which exposes a blank or moved map."""
+        """These points and their scale factors, in one request if the device allows it.
+
+        The read starts at the ID, which exposes a blank or moved map.
+        """
         points = layout(self.id)
         end = max(points[needed].end for name in names for needed in (name, points[name].scale_factor) if needed)
-        registers = await self.unit.read(self.address, min(end, 2 + self.length))
-        if not any(registers):
+        words = await self._pieces.together(0, min(end, 2 + self.length)) or await self._read_apart(names)
+        if not any(words.values()):
             raise BlankFrameError(f"model {self.id} at {self.address} reads as all zeros")
-        if registers[0] != self.id:
+        if words[0] != self.id:
             raise DeviceError(f"model {self.id} is no longer at {self.address}")
-        return Values(self.id, registers)
+        return Values(self.id, words)
 
     async def number(self, name: str) -> float | None:
         return (await self.read(name)).number(name)
@@ -104,3 +116,17 @@ class Model:
         if start + len(registers) > 2 + self.length:
             raise RefusedError(f"model {self.id} is too short to hold {first}")
         await self.unit.write(self.address + start, registers)
+
+    @cached_property
+    def _pieces(self) -> Pieces:
+        return Pieces(self.unit, self.address)
+
+    async def _read_apart(self, names: Sequence[str]) -> Words:
+        points = layout(self.id)
+        by_factor: dict[Point | None, list[Point]] = defaultdict(list)
+        for point in (points[name] for name in names):
+            factor = points[point.scale_factor] if point.scale_factor else None
+            if max(point.end, (factor or point).end) <= 2 + self.length:
+                by_factor[factor].append(point)
+        header = await self.unit.read(self.address, 2)
+        return dict(enumerate(header)) | await self._pieces.apart(by_factor)

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from drivers.settings import Ordinal
 from drivers.tables import Table
 
 # So many modules of model 160 fit in one request with their scale factor.
@@ -14,7 +15,7 @@ _Module = Annotated[int, Field(strict=True, ge=1, le=MOST_MODULES)]
 class SunSpecOptions(Table):
     meter_positive: Literal["import", "export"] = "import"
     """What a positive W of a meter model means."""
-    meter: Annotated[int, Field(strict=True, ge=1, le=100)] = 1
+    meter: Ordinal = 1
     """Which meter of the chain to read, counted from 1."""
     battery_positive: Literal["discharge", "charge"] = "discharge"
     """What a positive 802.W means."""

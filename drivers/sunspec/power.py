@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 from drivers.device import Role
 from drivers.errors import DeviceError
-from drivers.sunspec.discovery import METERS, Models
+from drivers.sunspec.discovery import INVERTERS, METERS, Models
 from drivers.sunspec.hybrid import MPPT, Modules
 from drivers.sunspec.model import BlankFrameError, Model, Values
 from drivers.sunspec.options import SunSpecOptions
 from drivers.sunspec.states import States
 
-INVERTERS = (701, 101, 102, 103, 111, 112, 113)
 _BATTERY = 802
 _READS_OF_A_BLANK_FRAME = 3
 
@@ -69,7 +68,7 @@ class PowerModels:
 def _is_blank(values: Values) -> bool:
     """Fronius marks its empty frames as a fault."""
     fault = 7
-    filled = [word for word in values.registers[2:] if word]
+    filled = [word for offset, word in values.words.items() if word and offset >= 2]
     return not filled or (filled == [fault] and values.model_id in INVERTERS and values.number("St") == fault)
 
 

@@ -8,7 +8,15 @@ from drivers.device import DeviceSpec, Reading, Role
 from drivers.errors import DeviceError, RefusedError
 from drivers.modbus.connection import Unit
 from drivers.sunspec.controls import Control, find_controls
-from drivers.sunspec.discovery import USUAL_BASES, Models, choose_models, find_base, find_chain, read_identity
+from drivers.sunspec.discovery import (
+    USUAL_BASES,
+    Models,
+    choose_models,
+    find_base,
+    find_chain,
+    read_identity,
+    split_inverters,
+)
 from drivers.sunspec.heartbeat import Heartbeat
 from drivers.sunspec.hybrid import MPPT, Modules
 from drivers.sunspec.model import Model
@@ -41,7 +49,7 @@ class SunSpecMap:
     async def identify(self) -> tuple[str | None, str | None]:
         role = self._spec.role
         chain = await find_chain(self._unit, await self._find_base())
-        models = choose_models(chain, self._spec.settings.meter or self._options.meter)
+        models = choose_models(self._own_part(chain), self._spec.settings.meter or self._options.meter)
         may_share = MPPT in models and role in (Role.PV, Role.BATTERY)
         modules = await Modules.find(models[MPPT], self._options) if may_share else None
         self._power = PowerModels(models, role, self._options, modules)
@@ -90,6 +98,17 @@ class SunSpecMap:
             # A hybrid's limit acts on its AC side, where it must leave room for the battery.
             watts = power_kw * (-1000 if self._spec.settings.invert_setpoint else 1000)
             await self._controls[0].apply(watts + self._shared_watts)
+
+    def _own_part(self, chain: Sequence[Model]) -> Sequence[Model]:
+        """Without the other inverters of a gateway, so that one is not read and another commanded."""
+        if not self._spec.role.is_source:
+            return chain
+        inverters, number = split_inverters(chain), self._spec.settings.inverter
+        if number is None and len(inverters) > 1:
+            raise DeviceError(f"unit {self._unit.id} lists {len(inverters)} inverters; say which with inverter = N")
+        if number and number > len(inverters):
+            raise DeviceError(f"unit {self._unit.id} has no inverter {number}")
+        return inverters[(number or 1) - 1]
 
     async def _read_soc(self) -> float | None:
         for model, name in self._soc:

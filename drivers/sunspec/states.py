@@ -4,25 +4,24 @@ import logging
 
 from drivers.device import Role
 from drivers.errors import RefusedError
+from drivers.sunspec.discovery import DER, INVERTERS, PLAIN_INVERTERS
 from drivers.sunspec.model import Model, Values
 
 log = logging.getLogger(__name__)
 
-_DER = 701
 _METER_VOLTAGES = ("PhV", "PhVphA", "PhVphB", "PhVphC", "PPV")
 _DER_VOLTAGES = ("LNV", "VL1", "VL2", "VL3", "LLV")
 # Half of the lowest mains voltage in use.
 _LIVE_VOLTS = 50.0
 _IDLE_WATTS = 10.0
 _FORMING = 0b10
-_PLAIN_INVERTERS = (101, 102, 103, 111, 112, 113)
 # Off, sleeping, starting and standby, as these models number them.
 _AT_REST = (1, 2, 3, 8)
 _LIMIT_POINTS = {802: ("AChaMax", "ADisChaMax", "V"), 702: ("WChaRteMax", "WDisChaRteMax")}
 
 
 class States:
-    """Reads the state of the grid or an engine from the model that gives the power, in the same request."""
+    """Reads the state of the grid or an engine from the model that gives the power, along with it."""
 
     def __init__(self, role: Role) -> None:
         self._role = role
@@ -32,14 +31,14 @@ class States:
 
     def points(self, model_id: int) -> tuple[str, ...]:
         if self._role is Role.GRID:
-            return _DER_VOLTAGES if model_id == _DER else _METER_VOLTAGES
-        if model_id == _DER:
+            return _DER_VOLTAGES if model_id == DER else _METER_VOLTAGES
+        if model_id == DER:
             return "St", "InvSt", "ConnSt", "DERMode"
-        return ("St",) if model_id in _PLAIN_INVERTERS and self._may_sleep else ()
+        return ("St",) if model_id in PLAIN_INVERTERS and self._may_sleep else ()
 
     def is_asleep(self, values: Values) -> bool:
         """At night some inverters (SMA) give neither a power nor a state."""
-        if not self._may_sleep or values.model_id not in (_DER, *_PLAIN_INVERTERS):
+        if not self._may_sleep or values.model_id not in INVERTERS:
             return False
         if (state := _inverter_state(values)) is None:
             return values.number("W") is None
@@ -48,13 +47,13 @@ class States:
     def grid_up(self, values: Values) -> bool | None:
         if self._role is Role.GRID:
             return self._from_voltage(values)
-        return self._from_mode(values) if self._role is Role.BATTERY and values.model_id == _DER else None
+        return self._from_mode(values) if self._role is Role.BATTERY and values.model_id == DER else None
 
     def running(self, values: Values) -> bool | None:
-        if self._role is not Role.GENERATOR or values.model_id != _DER:
+        if self._role is not Role.GENERATOR or values.model_id != DER:
             return None
         state = values.number("St")
-        return state == 1 or _flows(values) if state in (0, 1) else None
+        return (state == 1 or _flows(values)) if state in (0, 1) else None
 
     def _from_voltage(self, values: Values) -> bool | None:
         volts = [volts for name in self.points(values.model_id) if (volts := values.number(name)) is not None]
@@ -73,7 +72,7 @@ class States:
 
 
 def _inverter_state(values: Values) -> float | None:
-    if values.model_id == _DER:
+    if values.model_id == DER:
         state = values.number("InvSt")
         return None if state is None else state + 1
     return values.number("St")

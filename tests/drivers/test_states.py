@@ -10,11 +10,11 @@ from tests.drivers.wire import MISSING, WireDevice, model
 
 
 def meter(volts, watts):
-    return Values(203, model(203, 105, {**dict.fromkeys(range(7, 15), volts), 18: watts}))
+    return Values(203, dict(enumerate(model(203, 105, {**dict.fromkeys(range(7, 15), volts), 18: watts}))))
 
 
 def inverter(mode, connected):
-    return Values(701, model(701, 153, {5: connected, 9: mode, 10: 500}))
+    return Values(701, dict(enumerate(model(701, 153, {5: connected, 9: mode, 10: 500}))))
 
 
 @pytest.mark.parametrize(

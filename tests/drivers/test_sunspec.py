@@ -211,7 +211,7 @@ async def test_a_device_that_refuses_commands_is_still_read():
 
 @given(st.sampled_from([103, 113, 124, 203, 213, 701, 704, 713, 802]), st.lists(st.integers(0, 0xFFFF), max_size=125))
 def test_any_registers_give_a_finite_value_or_none(model_id, registers):
-    numbers = [Values(model_id, registers).number(name) for name in layout(model_id)]
+    numbers = [Values(model_id, dict(enumerate(registers))).number(name) for name in layout(model_id)]
     assert all(number is None or abs(number) < float("inf") for number in numbers)
 
 

@@ -55,6 +55,13 @@ async def test_the_simulator_leaves_alone_what_is_no_pseudo_terminal(tmp_path):
     assert (tmp_path / "port").read_text() == "kept"
 
 
+@pytest.mark.parametrize(("name", "cause"), [("absent", "there is no such port"), ("file", "it is no serial port")])
+async def test_a_port_that_does_not_open_says_why(tmp_path, name, cause):
+    (tmp_path / "file").touch()
+    with pytest.raises(DeviceError, match=f"^cannot connect to .*{cause}$"):
+        await Unit(Connection(SerialLine(str(tmp_path / name))), 1, 10).read(0, 1)
+
+
 def with_crc(frame):
     crc = 0xFFFF
     for byte in frame:

@@ -55,6 +55,7 @@ async def test_commands_are_exactly_these_writes(name, role):
         ("victron-gx", "battery", {840: [0, 0, 0, 0]}),
         ("sungrow-sh", "grid", {13009: [0xFFFF, 0x7FFF]}),
         ("huawei-sun2000", "grid", {37100: [0]}),
+        ("huawei-sun2000", "battery", {37765: [0x7FFF, 0xFFFF]}),
         ("deep-sea-gencomm", "generator", {1536: [0x7FFF, 0xFFFB]}),
         ("eastron-sdm630", "grid", {0x34: [0x7FC0, 0]}),
         ("solaredge", "battery", {0xE174: [0xFFFF, 0xFF7F]}),

@@ -22,9 +22,6 @@ class PlainUnit:
         self.written.append(address)
         self.registers.update(enumerate(words, address))
 
-    async def write_single(self, address, word):
-        await self.write(address, [word])
-
 
 def battery(name, unit, clock):
     profile, spec = load_profile(name), device_spec(name, "battery", "tcp://127.0.0.1")
@@ -39,10 +36,10 @@ async def test_one_value_for_a_day_is_one_write_and_keep_alives_go_to_ram():
         keeper.command(Command(clock.seconds + 20, -2.0))
         await keeper.write(registers.write)
     assert [unit.written.count(address) for address in (13049, 13050, 13051, 13079)] == [1, 1, 1, 5760]
-    assert registers.flash_writes == 1
+    assert registers.flash_budget.writes == 1
     restarted = battery("sungrow-sh", unit, clock)
     await restarted.write(-2.0)
-    assert restarted.flash_writes == 0
+    assert restarted.flash_budget.writes == 0
 
 
 async def test_a_stored_setting_that_the_device_lost_is_written_again():
@@ -63,7 +60,7 @@ async def test_a_spent_budget_hands_the_device_back_until_it_has_refilled():
     for clock.seconds in (0, 3600):
         with pytest.raises(RefusedError, match="200 flash writes a day are spent"):
             await registers.write(-3.0)
-        assert (unit.registers[0xE00D], registers.flash_writes) == (7, 202)
+        assert (unit.registers[0xE00D], registers.flash_budget.writes) == (7, 202)
     clock.seconds = 7200
     await registers.write(-3.0)
     assert unit.registers[0xE00D] == 3

@@ -1,0 +1,130 @@
+"""Devices that limit their reads, lack points, or share a chain. A first model starts at 40002."""
+
+from itertools import cycle
+
+import pytest
+
+from drivers.clock import Clock
+from drivers.errors import DeviceError, InputError, RefusedError
+from drivers.profiles import check_devices
+from tests.drivers.modbus.support import VendorDevice, talking_to
+from tests.drivers.rig import lasting, sunspec, until
+from tests.drivers.test_sunspec import DER, FIRST, INVERTER, METER
+from tests.drivers.test_sunspec_quirks import Registers, identified, read, text
+from tests.drivers.wire import MISSING, WireDevice, model
+
+COMMON = model(1, 65, text(2, "Acme"))
+SOC = model(713, 7, {4: 555, 8: -1})
+GATEWAY = (model(123, 24), INVERTER, COMMON, DER, model(704, 65), COMMON, SOC, COMMON, METER)
+
+
+class Picky(Registers):
+    def __init__(self, *models, most=125, holes=()):
+        super().__init__(*models)
+        self.most, self.holes, self.refusals = most, {FIRST + offset for offset in holes}, 0
+        self.before_read = lambda address: None
+
+    async def read(self, address, count):
+        if count > self.most or not self.holes.isdisjoint(range(address, address + count)):
+            self.refusals += 1
+            raise RefusedError("illegal value")
+        self.before_read(address)
+        return await super().read(address, count)
+
+
+@pytest.mark.parametrize("most", [2, 16, 32, 64])
+async def test_short_reads_give_the_same_readings(most):
+    unit = Picky(COMMON, DER, SOC, model(203, 105, {8: 230, 18: 5000, 22: -1}), most=most)
+    battery, grid = await read(unit, "battery"), await read(unit, "grid")
+    assert (battery.power_kw, battery.soc, grid.power_kw, grid.grid_up) == pytest.approx((-1.2, 0.555, 0.5, True))
+    assert (await identified(unit, "grid"))[1][0] == ("Acme" if most >= 16 else None)
+
+
+@pytest.mark.parametrize("most", [2, 16])
+@pytest.mark.parametrize(
+    ("role", "control"),
+    [
+        ("battery", model(704, 65, {23: 1, 55: 1})),
+        ("battery", model(704, 65, {55: MISSING, 56: -1})),
+        ("battery", model(124, 24, {2: 4000, 12: 10000, 13: 10000, 25: -2})),
+        ("pv", model(704, 65, {16: 1000, 54: -1})),
+        ("pv", model(123, 24, {23: -1})),
+    ],
+)
+async def test_short_reads_give_the_same_writes(role, control, most):
+    units = Registers(control, DER), Picky(control, DER, most=most)
+    for unit in units:
+        device, _ = await identified(unit, role)
+        for power_kw in (-1, 2, None):
+            await device.write(power_kw)
+    assert units[0].writes == units[1].writes != []
+
+
+@pytest.mark.parametrize(("holes", "power_kw"), [(range(2, 18), 0.5), ([20], 0.5), ([18], None), ([22], None)])
+async def test_a_point_that_is_refused_is_missing_and_costs_no_other(holes, power_kw):
+    assert (await read(Picky(METER, holes=holes), "grid")).power_kw == power_kw
+
+
+async def test_a_long_read_is_refused_only_once():
+    unit = Picky(DER, most=20)
+    device, _ = await identified(unit, "pv")
+    await device.read(Clock())
+    unit.refusals = 0
+    await device.read(Clock())
+    assert unit.refusals == 0
+
+
+@pytest.mark.parametrize(("forms", "power_kw"), [([(15, 2)], 1.5), ([(15, 2), (150, 1)], None)])
+async def test_a_value_is_never_joined_to_the_scale_factor_of_another_moment(forms, power_kw):
+    unit, forms = Picky(model(701, 153, {10: 1500}), most=20), cycle(forms)
+
+    def rescale(address):
+        if address == FIRST + 10:
+            unit.words[FIRST + 10], unit.words[FIRST + 116] = next(forms)
+
+    unit.before_read = rescale
+    assert (await read(unit, "pv")).power_kw == power_kw
+
+
+async def test_a_profile_limits_the_requests_to_a_sunspec_device(tmp_path):
+    (tmp_path / "small.toml").write_text('protocol = "sunspec"\nmax_registers = 20\nsingle_writes = true')
+    device = VendorDevice({40000: WireDevice(model(704, 65), DER).registers.values()})
+    async with talking_to(device, tmp_path / "small.toml", "pv") as fleet:
+        fleet.command({"pv": lasting(1)})
+        await until(lambda: (6, FIRST + 14, [1]) in device.writes)
+        assert fleet.readings()["pv"].power_kw == -1.2
+    assert max(count for _, _, count in device.requests) <= 20
+
+
+async def test_a_control_with_nothing_but_scale_factors_gives_way():
+    unit = Registers(model(123, 24), model(704, 65, {14: 0xFFFF, 15: 0xFFFF}), DER)
+    await (await identified(unit, "pv"))[0].write(1)
+    assert unit.writes == [(5, [20, 0, 45, 0, 1])]
+
+
+async def test_each_inverter_of_a_chain_is_read_and_commanded_through_its_own_models():
+    unit = Registers(*GATEWAY)
+    pv, _ = await identified(unit, "pv", {"inverter": 1})
+    await pv.write(1)
+    assert ((await pv.read(Clock())).power_kw, unit.writes) == (1.5, [(5, [20, 0, 45, 0, 1])])
+    battery = await read(unit, "battery", {"inverter": 2})
+    assert (battery.power_kw, battery.soc, (await read(unit, "grid")).power_kw) == pytest.approx((-1.2, 0.555, 0.5))
+
+
+@pytest.mark.parametrize(("settings", "cause"), [({}, "lists 2 inverters"), ({"inverter": 3}, "has no inverter 3")])
+async def test_which_inverter_is_never_guessed(settings, cause):
+    with pytest.raises(DeviceError, match=cause):
+        await identified(Registers(*GATEWAY), "pv", settings)
+
+
+async def test_a_701_behind_the_meter_is_no_second_inverter():
+    assert (await read(Registers(COMMON, INVERTER, COMMON, METER, DER), "pv")).power_kw == -1.2
+
+
+def test_two_assets_share_a_unit_only_as_different_inverters():
+    pv = sunspec("roof", "pv", 502)
+    check_devices([pv, sunspec("bank", "battery", 502, inverter=2)], None)
+    with pytest.raises(InputError, match="the same device"):
+        check_devices([pv, sunspec("bank", "battery", 502, inverter=1)], None)
+    with pytest.raises(InputError, match="inverter: a grid is read from a meter"):
+        check_devices([sunspec("grid", "grid", 502, inverter=1)], None)
