@@ -10,6 +10,7 @@ from pathlib import Path
 from aiohttp import web
 from pydantic import SecretStr
 
+from controller.planner.plan import Plan
 from controller.planner.request import PlanRequest
 from controller.series.site_series import SiteSeries
 from controller.service.books.bookkeeper import Bookkeeper
@@ -208,19 +209,26 @@ class Daemon:
         while True:
             request = await self._requests.get()
             try:
-                plan = await planner.plan(request)
+                self._manager.accept(await planner.plan(request))
             except PlanningError as error:
-                self._metrics.plan_failures.inc()
                 self._manager.plan_failed(str(error))
-                if self._books.recorder:
-                    self._books.recorder.see_plan_failure(str(error))
-            else:
-                log.info("new plan: %s, cost %.2f %s", plan.status, plan.cost, self._site.about.currency)
-                self._metrics.plans.inc()
-                self._planned_at = self._clock.monotonic()
-                self._manager.accept(plan)
-                if self._books.recorder:
-                    self._books.recorder.see_plan(plan)
+            # The manager refuses some plans too.
+            if failure := self._manager.failure:
+                self._note_failure(failure)
+            elif plan := self._manager.plan:
+                self._note_plan(plan)
+
+    def _note_failure(self, reason: str) -> None:
+        self._metrics.plan_failures.inc()
+        if self._books.recorder:
+            self._books.recorder.see_plan_failure(reason)
+
+    def _note_plan(self, plan: Plan) -> None:
+        log.info("new plan: %s, cost %.2f %s", plan.status, plan.cost, self._site.about.currency)
+        self._metrics.plans.inc()
+        self._planned_at = self._clock.monotonic()
+        if self._books.recorder:
+            self._books.recorder.see_plan(plan)
 
 
 def check_controllable(site: Site) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from controller.site import GRID, Site
-from controller.supervisor.snapshot import Decision, Snapshot
+from controller.supervisor.snapshot import Decision, Mode, Snapshot
 from drivers.device import Reading, Role
 
 
@@ -22,9 +22,9 @@ class Shadow:
 
     def as_if_obeyed(self, snapshot: Snapshot, last: Decision | None) -> Snapshot:
         self._measured = snapshot.readings
-        meter = GRID if last and GRID in last.readings and "islanded" not in last.alarms else self._site.grid_former
-        if last is None or last.load_kw is None:
+        if last is None or last.mode is Mode.SAFE:
             return snapshot
+        meter = self._site.grid_former if last.mode is Mode.ISLANDED else GRID
         readings, added_kw = dict(snapshot.readings), 0.0
         for name in last.readings.keys() & readings.keys() - {GRID, meter}:
             role, measured, command = self._roles[name], readings[name], last.commands.get(name)

@@ -1,5 +1,6 @@
 """Runs the generators that the plan wants, and any more that it takes to keep the lights on."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 
 from controller.supervisor.allowance import Allowance, clip
@@ -35,10 +36,10 @@ class GeneratorLoop:
         self._tick_seconds = policy.site.supervisor.period * compression
         lead = max((each.start_timeout + each.warm_up for each in self._generators.values()), default=0.0)
         self._bridge_seconds = (lead + _BRIDGE_MARGIN) * compression
+        self._lasting_seconds = max(_LASTING_SECONDS, 2 * self._bridge_seconds)
         self._ramp_share = min(policy.site.supervisor.period / _RAMP_SECONDS, 1.0)
         self._assumed_kw = dict.fromkeys(self._generators, 0.0)
-        self._short_since: float | None = None
-        self._easy_since: float | None = None
+        self._short_since = self._easy_since = math.inf
 
     def available(self, readings: Mapping[str, Reading], now: float) -> list[str]:
         return [name for name, each in self.sequences.items() if name in readings and each.is_available(now)]
@@ -71,48 +72,38 @@ class GeneratorLoop:
 
         If generators are `alone` in forming the grid, one always runs: a dark site shows no load.
         """
-        startable = [n for n in self.available(readings, now) if self._commitment.may_run(n, now * self._compression)]
+        elapsed = now * self._compression
+        startable = [name for name in self.available(readings, now) if self._commitment.may_run(name, elapsed)]
         self.called = [name for name in self.called if name in startable and name not in planned]
-        coming_kw = sum(self._generators[name].max_kw for name in startable if name in planned or name in self.called)
+        wanted = [name for name in startable if name in planned or name in self.called]
+        coming_kw = sum(self._generators[name].max_kw for name in wanted)
+        may_dismiss = bool(self.called) and not (alone and len(wanted) == 1)
         is_short = spare(self._bridge_seconds) + coming_kw < 0
-        last_kw = self._generators[self.called[-1]].max_kw if self.called else None
-        is_easy = last_kw is not None and spare(max(_LASTING_SECONDS, 2 * self._bridge_seconds)) + coming_kw >= last_kw
-        is_easy = is_easy and not (alone and coming_kw == last_kw)
-        self._short_since = _since(self._short_since, is_short, now)
-        self._easy_since = _since(self._easy_since, is_easy, now)
-        if (alone and not coming_kw) or (self._short_since is not None and now - self._short_since >= _CALL_AFTER):
-            idle = [n for n in self._commitment.merit_order if n in startable and n not in (*planned, *self.called)]
+        is_easy = may_dismiss and spare(self._lasting_seconds) + coming_kw >= self._generators[self.called[-1]].max_kw
+        self._short_since = min(self._short_since, now) if is_short else math.inf
+        self._easy_since = min(self._easy_since, now) if is_easy else math.inf
+        if (alone and not wanted) or now - self._short_since >= _CALL_AFTER:
+            idle = [name for name in self._commitment.merit_order if name in startable and name not in wanted]
             self.called += idle[:1]
-            self._short_since = None
-        elif self._easy_since is not None and now - self._easy_since >= _DISMISS_AFTER:
+            self._short_since = math.inf
+        elif now - self._easy_since >= _DISMISS_AFTER:
             self.called.pop()
-            self._easy_since = None
+            self._easy_since = math.inf
 
     def advance(
         self, wanted: Collection[str], readings: Mapping[str, Reading], now: float, alarms: dict[str, str]
     ) -> None:
         """Move each sequence on. A generator that cannot be read keeps its course."""
         elapsed = now * self._compression
-        running = self._commitment.within_minimum_times(wanted, elapsed)
-        for name, generator in self._generators.items():
-            is_running = _is_running(readings.get(name), generator.max_kw)
-            if name not in self.sequences:
-                if name not in readings:
-                    continue
-                self._take_over(name, readings[name], bool(is_running), now)
-                running = self._commitment.within_minimum_times([*wanted, *self.called], elapsed)
-            sequence = self.sequences[name]
-            sequence.advance(name in running and (name in readings or sequence.phase is not Phase.OFF), is_running, now)
-            is_asked = self._commitment.state(name, elapsed).power_kw > _ASKED_SHARE * generator.max_kw
-            is_metered = name in readings and readings[name].power_kw is not None
-            sequence.watch_output(is_asked and is_metered and is_running is None, now)
-            if sequence.phase is not Phase.LOADED:
-                self._commitment.mark(name, None if sequence.phase in (Phase.OFF, Phase.STARTING) else 0.0, elapsed)
-            state = self._commitment.state(name, elapsed)
-            if sequence.fault:
-                alarms[f"generator:{name}"] = f"{name}: {sequence.fault}"
-            elif state.on and state.seconds > generator.max_run:
-                alarms[f"generator:{name}"] = f"{name}: it has run for more than {format_duration(generator.max_run)}"
+        for name in self._generators:
+            if name in readings and name not in self.sequences:
+                self._take_over(name, readings[name], now)
+                wanted = [*wanted, *self.called]
+        to_run = self._commitment.within_minimum_times(wanted, elapsed)
+        for name in self.sequences:
+            self._advance_one(name, readings.get(name), now, is_wanted=name in to_run)
+            if fault := self._fault(name, elapsed):
+                alarms[f"generator:{name}"] = f"{name}: {fault}"
 
     def allowances(self, frame: Frame) -> dict[str, Allowance]:
         return {name: self._commitment.allowance(name, frame, self._tick_seconds) for name in self.loaded()}
@@ -131,11 +122,31 @@ class GeneratorLoop:
         active = (name for name, sequence in self.sequences.items() if sequence.phase is not Phase.OFF)
         return {name: self._commitment.state(name, elapsed).power_kw for name in active}
 
-    def _take_over(self, name: str, reading: Reading, running: bool, now: float) -> None:
-        self.sequences[name] = GeneratorSequence(self._generators[name], running, now)
-        self._commitment.mark(name, reading.power_kw or 0.0 if running else None, now * self._compression)
-        if running and not self._generators[name].is_heat_led:
+    def _take_over(self, name: str, reading: Reading, now: float) -> None:
+        generator = self._generators[name]
+        is_running = bool(_is_running(reading, generator.max_kw))
+        self.sequences[name] = GeneratorSequence(generator, is_running, now)
+        power_kw = generator.min_kw if reading.power_kw is None else reading.power_kw
+        self._commitment.mark(name, power_kw if is_running else None, now * self._compression)
+        if is_running and not generator.is_heat_led:
             self.called.append(name)
+
+    def _advance_one(self, name: str, reading: Reading | None, now: float, *, is_wanted: bool) -> None:
+        sequence, max_kw, elapsed = self.sequences[name], self._generators[name].max_kw, now * self._compression
+        is_running = _is_running(reading, max_kw)
+        would_start_unseen = reading is None and sequence.phase is Phase.OFF
+        sequence.advance(is_wanted and not would_start_unseen, is_running, now)
+        is_asked = self._commitment.state(name, elapsed).power_kw > _ASKED_SHARE * max_kw
+        is_metered = reading is not None and reading.power_kw is not None
+        sequence.watch_output(is_asked and is_metered and is_running is None, now)
+        if sequence.phase is not Phase.LOADED:
+            self._commitment.mark(name, None if sequence.phase in (Phase.OFF, Phase.STARTING) else 0.0, elapsed)
+
+    def _fault(self, name: str, elapsed: float) -> str | None:
+        state, max_run = self._commitment.state(name, elapsed), self._generators[name].max_run
+        if state.on and state.seconds > max_run and not self.sequences[name].fault:
+            return f"it has run for more than {format_duration(max_run)}"
+        return self.sequences[name].fault
 
 
 def _is_running(reading: Reading | None, max_kw: float) -> bool | None:
@@ -144,8 +155,3 @@ def _is_running(reading: Reading | None, max_kw: float) -> bool | None:
     if reading.running is None and reading.power_kw is not None and reading.power_kw > _RUNNING_SHARE * max_kw:
         return True
     return reading.running
-
-
-def _since(since: float | None, holds: bool, now: float) -> float | None:
-    """When a condition began to hold without a break."""
-    return None if not holds else now if since is None else since

@@ -23,7 +23,7 @@ def full_load_cost(site: Site, generator: Generator) -> float:
 
 
 class Commitment:
-    """The generators' minimum times. `now` is on any clock that never jumps and runs at the calendar's speed."""
+    """The generators' minimum times. `elapsed` is on any clock that never jumps and runs at the calendar's speed."""
 
     def __init__(self, site: Site) -> None:
         self._generators = site.generators
@@ -32,33 +32,37 @@ class Commitment:
         self._power_kw: dict[str, float] = {}
         self._changed_at = dict.fromkeys(site.generators, -math.inf)
 
-    def mark(self, name: str, power_kw: float | None, now: float) -> None:
+    def mark(self, name: str, power_kw: float | None, elapsed: float) -> None:
         """Record what a generator does from now on. None is off."""
         if (name in self._power_kw) != (power_kw is not None):
-            self._changed_at[name] = now
+            self._changed_at[name] = elapsed
         if power_kw is None:
             self._power_kw.pop(name, None)
         else:
             self._power_kw[name] = power_kw
 
-    def state(self, name: str, now: float) -> GeneratorState:
-        return GeneratorState(name in self._power_kw, now - self._changed_at[name], self._power_kw.get(name, 0.0))
+    def state(self, name: str, elapsed: float) -> GeneratorState:
+        return GeneratorState(name in self._power_kw, elapsed - self._changed_at[name], self._power_kw.get(name, 0.0))
 
-    def restore(self, name: str, state: GeneratorState, now: float) -> None:
-        self.mark(name, state.power_kw if state.on else None, now)
-        self._changed_at[name] = now - state.seconds
+    def restore(self, name: str, state: GeneratorState, elapsed: float) -> None:
+        self.mark(name, state.power_kw if state.on else None, elapsed)
+        self._changed_at[name] = elapsed - state.seconds
 
-    def must_run(self, name: str, now: float) -> bool:
-        waited = now - self._changed_at[name] + _CLOCK_TOLERANCE
+    def must_run(self, name: str, elapsed: float) -> bool:
+        waited = elapsed - self._changed_at[name] + _CLOCK_TOLERANCE
         return name in self._power_kw and waited < self._generators[name].min_up
 
-    def may_run(self, name: str, now: float) -> bool:
-        waited = now - self._changed_at[name] + _CLOCK_TOLERANCE
+    def may_run(self, name: str, elapsed: float) -> bool:
+        waited = elapsed - self._changed_at[name] + _CLOCK_TOLERANCE
         return name in self._power_kw or waited >= self._generators[name].min_down
 
-    def within_minimum_times(self, wanted: Collection[str], now: float) -> list[str]:
+    def within_minimum_times(self, wanted: Collection[str], elapsed: float) -> list[str]:
         """The generators that run if these are wanted."""
-        return [n for n in self._generators if self.must_run(n, now) or (n in wanted and self.may_run(n, now))]
+        return [
+            name
+            for name in self._generators
+            if self.must_run(name, elapsed) or (name in wanted and self.may_run(name, elapsed))
+        ]
 
     def allowance(self, name: str, frame: Frame, seconds: float) -> Allowance:
         """What a running generator may do over the next `seconds`."""

@@ -1,6 +1,6 @@
 """The load behind the meter, with the commands that the meter has not yet seen allowed for.
 
-A meter shows the past. Adding to its reading the battery and renewable power of that same moment gives the load, which
+A meter shows the past. Its reading, plus the power of the batteries and sources at that moment, is the load, which
 no command changes, so correcting it in full cannot overshoot. How far in the past the meter is, and how quickly the
 batteries answer, is learned: of many candidate responses, the right one makes the load look smoothest.
 """
@@ -77,8 +77,8 @@ class _BatteryResponse:
             self._best = int(self._misfit.argmin())
 
 
-class _RenewableDelay:
-    """How many ticks the meter is behind the readings of PV and wind; negative if those are the later."""
+class _SourceDelay:
+    """How many ticks the meter is behind the readings of PV, wind and generators; negative if those are later."""
 
     def __init__(self, delays: int, noise_kw: float) -> None:
         self.ticks = 0
@@ -86,17 +86,17 @@ class _RenewableDelay:
         self._explained = np.zeros((2, delays))
         self._movement = 0.0
 
-    def learn(self, net_load_kw: Floats, renewable_kw: Floats) -> None:
+    def learn(self, net_load_kw: Floats, source_kw: Floats) -> None:
         """Credit each delay for the change that it explains. Only one that explains most of it is believed."""
-        renewable_change = renewable_kw[:-1] - renewable_kw[1:]
-        if not _has_moved(renewable_change, self._noise_kw):
+        source_change = source_kw[:-1] - source_kw[1:]
+        if not _has_moved(source_change, self._noise_kw):
             return
         net_change = net_load_kw[:-1] - net_load_kw[1:]
-        latest_net, latest_renewable = net_change.item(0), renewable_change.item(0)
+        latest_net, latest_source = net_change.item(0), source_change.item(0)
         self._explained *= _MEMORY
-        self._explained[0] += np.maximum(abs(latest_net) - np.abs(latest_net + renewable_change), 0.0)
-        self._explained[1] += np.maximum(np.abs(net_change) - np.abs(net_change + latest_renewable), 0.0)
-        self._movement = self._movement * _MEMORY + abs(latest_renewable)
+        self._explained[0] += np.maximum(abs(latest_net) - np.abs(latest_net + source_change), 0.0)
+        self._explained[1] += np.maximum(np.abs(net_change) - np.abs(net_change + latest_source), 0.0)
+        self._movement = self._movement * _MEMORY + abs(latest_source)
         best = int(self._explained.argmax())
         readings_are_late, ticks = divmod(best, len(net_change))
         self.ticks = 0 if self._explained.item(best) < self._movement / 2 else -ticks if readings_are_late else ticks
@@ -118,40 +118,40 @@ class LoadEstimator:
     def __init__(self, period: float, noise_kw: float) -> None:
         delays = math.ceil(LONGEST_DELAY / period) + 1
         self._batteries = _BatteryResponse(delays, noise_kw)
-        self._renewable_delay = _RenewableDelay(delays, noise_kw)
+        self._source_delay = _SourceDelay(delays, noise_kw)
         # The latest first.
         self._net_load_kw = np.zeros(delays + 1)
-        self._renewable_kw = np.zeros(delays + 1)
-        self._grid_kw = self._seen_renewable_kw = 0.0
+        self._source_kw = np.zeros(delays + 1)
+        self._meter_kw = self._seen_source_kw = 0.0
         self._ramp = _Ramp(0.0)
 
-    def restart(self, grid_kw: float, battery_kw: float, renewable_kw: float) -> None:
+    def restart(self, meter_kw: float, battery_kw: float, source_kw: float) -> None:
         """Begin again from a steady state, keeping what was learned of the delays."""
         self._batteries.restart(battery_kw)
-        self._ramp = _Ramp(grid_kw + battery_kw)
-        self._net_load_kw.fill(grid_kw + battery_kw)
-        self._renewable_kw.fill(renewable_kw)
-        self._grid_kw, self._seen_renewable_kw = grid_kw, renewable_kw
+        self._ramp = _Ramp(meter_kw + battery_kw)
+        self._net_load_kw.fill(meter_kw + battery_kw)
+        self._source_kw.fill(source_kw)
+        self._meter_kw, self._seen_source_kw = meter_kw, source_kw
 
-    def update(self, grid_kw: float, commanded_kw: float, renewable_kw: float) -> Estimate:
+    def update(self, meter_kw: float, commanded_kw: float, source_kw: float) -> Estimate:
         """Take this tick's readings and the last tick's battery commands."""
         self._batteries.command(commanded_kw)
-        _push(self._renewable_kw, renewable_kw)
+        _push(self._source_kw, source_kw)
         # A meter that refreshes slowly repeats itself when polled. Each sample counts once.
-        is_new = grid_kw != self._grid_kw
+        is_new = meter_kw != self._meter_kw
         if is_new:
-            self._batteries.sample(grid_kw - self._grid_kw + self._renewable_then() - self._seen_renewable_kw)
-        net_load_kw = grid_kw + self._batteries.seen_kw
+            self._batteries.sample(meter_kw - self._meter_kw + self._source_then() - self._seen_source_kw)
+        net_load_kw = meter_kw + self._batteries.seen_kw
         _push(self._net_load_kw, net_load_kw)
-        self._renewable_delay.learn(self._net_load_kw, self._renewable_kw)
+        self._source_delay.learn(self._net_load_kw, self._source_kw)
         if is_new:
-            self._grid_kw, self._seen_renewable_kw = grid_kw, self._renewable_then()
+            self._meter_kw, self._seen_source_kw = meter_kw, self._source_then()
         unreported_kw = 0.0
-        if (ticks := self._renewable_delay.ticks) < 0:
+        if (ticks := self._source_delay.ticks) < 0:
             unreported_kw = self._net_load_kw.item(-ticks) - net_load_kw
         else:
-            net_load_kw += self._seen_renewable_kw - renewable_kw
+            net_load_kw += self._seen_source_kw - source_kw
         return Estimate(net_load_kw, self._ramp.trend_kw(net_load_kw), unreported_kw)
 
-    def _renewable_then(self) -> float:
-        return self._renewable_kw.item(max(self._renewable_delay.ticks, 0))
+    def _source_then(self) -> float:
+        return self._source_kw.item(max(self._source_delay.ticks, 0))

@@ -57,8 +57,8 @@ class Policy:
 
     def frame(self, time: float, soc: Mapping[str, float], *, grid_up: bool) -> Frame:
         """Take note of each battery's SoC, and say what holds now."""
-        for name, level in soc.items():
-            self._note_soc(name, level, time)
+        for name in soc:
+            self._note_soc(name, soc[name], time)
         import_kw, export_kw, grid_up = self.limits if grid_up and self.limits.in_service else NO_GRID
         slot = self.schedule.slot_at(time) if self.schedule else None
         if slot is None or slot.grid_up != grid_up:

@@ -17,48 +17,50 @@ from controller.supervisor.snapshot import Conditions
 _ROUNDING_KW = 1e3 * NEGLIGIBLE_KW
 
 
-def settle(policy: Policy, now: Conditions) -> dict[str, float]:
+def settle(policy: Policy, step: Conditions) -> dict[str, float]:
     """Every asset's command. The policy takes note of what they bring about."""
     site = policy.site
-    frame = policy.frame(now.time, {name: now.soc[name] for name in site.batteries}, grid_up=now.grid_up)
-    frame, thermal = _follow_the_heat(site, frame, now)
-    flexible = {name: policy.jobs.power_kw(name, frame, now.time, now.seconds) for name in site.flexible_loads}
-    served = {name: min(kw, frame.slot.power_kw.get(name, kw)) for name, kw in now.load_kw.items()} | flexible
+    frame = policy.frame(step.time, {name: step.soc[name] for name in site.batteries}, grid_up=step.grid_up)
+    frame, thermal = _follow_the_heat(site, frame, step)
+    flexible = {name: policy.jobs.power_kw(name, frame, step.time, step.seconds) for name in site.flexible_loads}
+    served = {name: min(kw, frame.slot.power_kw.get(name, kw)) for name, kw in step.load_kw.items()} | flexible
     batteries = {
-        name: policy.battery_allowance(frame, BatteryState(battery, now.soc[name], now.seconds), None, now.available_kw)
+        name: policy.battery_allowance(
+            frame, BatteryState(battery, step.soc[name], step.seconds), None, step.available_kw
+        )
         for name, battery in site.batteries.items()
     }
-    clipped = _clipped_by_inverters(site, batteries, now.available_kw)
-    available = {**now.available_kw, **clipped}
+    clipped = _clipped_by_inverters(site, batteries, step.available_kw)
+    available = {**step.available_kw, **clipped}
     output = {name: max(available[name], 0.0) for name, source in site.renewables.items() if source.curtailable}
     output_kw = sum(output.values())
     net_load_kw = sum(served.values()) + chiller_draw_kw(site, thermal) - sum(available.values())
 
     policy.forbid_trade(frame, batteries, net_load_kw - sum(each.power_kw for each in frame.slot.generators.values()))
-    settled = _commit_and_dispatch(policy, frame, now, batteries, net_load_kw, output_kw)
+    settled = _commit_and_dispatch(policy, frame, step, batteries, net_load_kw, output_kw)
     shed_kw = _shed(site, served, settled.shortfall_kw)
     limits = share_limit(site, output, output_kw + settled.headroom_kw)
 
     for name in site.generators:
-        policy.commitment.mark(name, settled.power_kw.get(name), now.time)
+        policy.commitment.mark(name, settled.power_kw.get(name), step.time)
     for name in flexible:
-        policy.jobs.deliver(name, now.time, served[name] * now.seconds / HOUR)
+        policy.jobs.deliver(name, step.time, served[name] * step.seconds / HOUR)
     if policy.demand:
         grid_kw = (
             net_load_kw - shed_kw - sum(settled.power_kw.values()) - max(min(settled.headroom_kw, 0.0), -output_kw)
         )
-        policy.demand.add(now.time, now.seconds, min(max(grid_kw, 0.0), frame.import_limit_kw))
-    loads = {name: kw for name, kw in served.items() if name in flexible or kw < now.load_kw[name]}
+        policy.demand.add(step.time, step.seconds, min(max(grid_kw, 0.0), frame.import_limit_kw))
+    loads = {name: kw for name, kw in served.items() if name in flexible or kw < step.load_kw[name]}
     clipped = {name: min(kw, limits.get(name, kw)) for name, kw in clipped.items()}
     return settled.power_kw | limits | clipped | loads | thermal
 
 
-def _follow_the_heat(site: Site, frame: Frame, now: Conditions) -> tuple[Frame, dict[str, float]]:
+def _follow_the_heat(site: Site, frame: Frame, step: Conditions) -> tuple[Frame, dict[str, float]]:
     """Heat-led generators follow the true demand, not the forecast one."""
-    if not now.thermal_kw:
+    if not step.thermal_kw:
         return frame, {}
-    heat_kw = sum(now.thermal_kw[name] for name in site.heat_loads)
-    cold_kw = sum(now.thermal_kw[name] for name in site.cold_loads)
+    heat_kw = sum(step.thermal_kw[name] for name in site.heat_loads)
+    cold_kw = sum(step.thermal_kw[name] for name in site.cold_loads)
     led = heat_led_kw(site, heat_kw, cold_kw)
     orders = {name: order for name, order in frame.slot.generators.items() if name not in led}
     orders |= {name: GeneratorOrder(power_kw) for name, power_kw in led.items() if power_kw}
@@ -78,23 +80,28 @@ def _clipped_by_inverters(
 
 
 def _commit_and_dispatch(
-    policy: Policy, frame: Frame, now: Conditions, batteries: dict[str, Allowance], net_load_kw: float, output_kw: float
+    policy: Policy,
+    frame: Frame,
+    step: Conditions,
+    batteries: dict[str, Allowance],
+    net_load_kw: float,
+    output_kw: float,
 ) -> Dispatch:
     """Run the planned generators; start more if load would be lost, and stop those whose power has nowhere to go."""
     commitment = policy.commitment
 
     def with_running(names: list[str]) -> Dispatch:
-        generators = {name: commitment.allowance(name, frame, now.seconds) for name in names}
+        generators = {name: commitment.allowance(name, frame, step.seconds) for name in names}
         return dispatch(frame, batteries | generators, net_load_kw, output_kw)
 
-    running = commitment.within_minimum_times(frame.slot.generators, now.time)
+    running = commitment.within_minimum_times(frame.slot.generators, step.time)
     settled = with_running(running)
     for name in commitment.merit_order:
-        if settled.shortfall_kw > _ROUNDING_KW and name not in running and commitment.may_run(name, now.time):
+        if settled.shortfall_kw > _ROUNDING_KW and name not in running and commitment.may_run(name, step.time):
             running.append(name)
             settled = with_running(running)
     for name in running[::-1]:
-        if settled.excess_kw > _ROUNDING_KW and not commitment.must_run(name, now.time):
+        if settled.excess_kw > _ROUNDING_KW and not commitment.must_run(name, step.time):
             without = with_running([other for other in running if other != name])
             if without.shortfall_kw <= _ROUNDING_KW:
                 running.remove(name)

@@ -46,12 +46,17 @@ class Shedder:
         self._shed_kw[name], self._shed_at = power_kw, now
 
     def update(
-        self, now: float, shortfall_kw: float, spare_kw: float, switchable: Collection[str], power: Mapping[str, float]
+        self,
+        now: float,
+        shortfall_kw: float,
+        lasting_kw: float,
+        switchable: Collection[str],
+        power: Mapping[str, float],
     ) -> dict[str, float]:
-        """`spare_kw` could be carried for a good while. Returns any load that is restored, with its likely power."""
+        """Returns any load that is restored, with its likely power. `lasting_kw` is spare for a good while."""
         if shortfall_kw <= self._margin_kw:
             self._shed_from = math.inf
-            return self._restore(now, spare_kw)
+            return self._restore(now, lasting_kw)
         self._spare_since = None
         if self._shed_from == math.inf:
             self._shed_from = now + _SHED_AFTER
@@ -72,15 +77,15 @@ class Shedder:
             self._shed_from = now + _SHED_AGAIN_AFTER
             self._shed_at = now
 
-    def _restore(self, now: float, spare_kw: float) -> dict[str, float]:
+    def _restore(self, now: float, lasting_kw: float) -> dict[str, float]:
         name = max(self._shed_kw, key=self._order.index, default=None)
         # What a load had may have been a surge, or with no meter a guess, which must not keep it off for ever.
         faded = max(0.5 ** ((now - self._shed_at) // _FADE_SECONDS), _MOST_FADED)
-        if name is None or spare_kw < _RESTORE_MARGIN * faded * self._shed_kw[name]:
+        if name is None or lasting_kw < _RESTORE_MARGIN * faded * self._shed_kw[name]:
             self._spare_since = None
         elif self._spare_since is None:
             self._spare_since = now
         elif now - self._spare_since >= self._wait:
             self._spare_since, self._restored_at = None, now
-            return {name: min(self._shed_kw.pop(name), spare_kw / _RESTORE_MARGIN)}
+            return {name: min(self._shed_kw.pop(name), lasting_kw / _RESTORE_MARGIN)}
         return {}

@@ -13,6 +13,8 @@ from controller.supervisor.forming import RATING_KEPT_FREE
 
 # A shed load returns once the site could carry it for this long.
 _RESTORE_SECONDS = 900.0
+# Any load starts only on a supply that lasts this long.
+_START_SECONDS = 180.0
 
 
 class Spare(NamedTuple):
@@ -20,7 +22,7 @@ class Spare(NamedTuple):
 
     at_once_kw: float
     soon_kw: float
-    """Once the generators have ramped."""
+    """Once the generators have ramped, and for long enough to be worth starting a load."""
     lasting_kw: float
     """For long enough to be worth restoring a load."""
 
@@ -57,7 +59,7 @@ class Supply:
         present_kw = self.frame.import_limit_kw + sum(allowed.safe_high for allowed in self.batteries.values())
         return Spare(
             present_kw + within_ramp_kw - self.needed_kw,
-            present_kw + rated_kw - self.needed_kw,
+            self.lasting_kw(_START_SECONDS) + rated_kw - self.needed_kw,
             self.lasting_kw(_RESTORE_SECONDS) + rated_kw - self.needed_kw,
         )
 

@@ -22,7 +22,7 @@ class _Rule:
     largest_kw: float
     needs_soc: bool
     is_switched: bool
-    expected: bool
+    has_device: bool
 
 
 class Trust:
@@ -40,7 +40,7 @@ class Trust:
                 _PLAUSIBLE_RATINGS * (whole_site_kw if spec.role is Role.GRID else spec.rated_kw or whole_site_kw),
                 needs_soc=spec.role is Role.BATTERY,
                 is_switched=spec.role in (Role.GENERATOR, Role.LOAD, Role.FLEXIBLE_LOAD),
-                expected=site.assets[name].device is not None,
+                has_device=site.assets[name].device is not None,
             )
             for name, spec in specs.items()
         }
@@ -53,7 +53,7 @@ class Trust:
         for name, rule in self._rules.items():
             reading = snapshot.readings.get(name)
             if reading is None:
-                if rule.expected:
+                if rule.has_device:
                     alarms[f"reading:{name}"] = f"{name}: no reading"
             elif fault := _fault(reading, rule, snapshot.monotonic):
                 alarms[f"reading:{name}"] = f"{name}: {fault}"

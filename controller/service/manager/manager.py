@@ -47,6 +47,8 @@ class Manager:
         self, site: Site, known: SiteSeries, *, compression: float = 1.0, planning: Planning = "rolling"
     ) -> None:
         self.plan: Plan | None = None
+        self.failure: str | None = None
+        """Why the last request brought no plan."""
         self.decision: Decision | None = None
         self._site = site
         self._known = known
@@ -60,7 +62,6 @@ class Manager:
         self._time = 0.0
         self._moment: _Moment | None = None
         self._under_way: PlanRequest | None = None
-        self._failure: str | None = None
         self._given: tuple[float, dict[str, float]] | None = None
         self._clock_changes = self._news = 0
         self.recall(Recollection())
@@ -100,8 +101,8 @@ class Manager:
         self.memory.note(snapshot.time, elapsed, is_believed=self.clock.is_believed)
         self._moment = None if decision.load_kw is None else self._live_moment(snapshot.monotonic, decision)
         alarms = dict(alarms or {})
-        if self._failure:
-            alarms["planner"] = f"no new plan: {self._failure}"
+        if self.failure:
+            alarms["planner"] = f"no new plan: {self.failure}"
         if self._replanning and (lacking := observer.forecaster.lacking):
             alarms["series"] = f"no plan can be made: nothing is known yet of {', '.join(lacking)}"
         if not self.clock.is_believed:
@@ -161,11 +162,11 @@ class Manager:
             return
         self._policy.schedule = make_schedule(self._under_way, plan)
         self._replanning.follow(plan)
-        self.plan, self._under_way, self._failure = plan, None, None
+        self.plan, self._under_way, self.failure = plan, None, None
 
     def plan_failed(self, reason: str) -> None:
         """The last good plan stays until it runs out."""
-        self._under_way, self._failure = None, reason
+        self._under_way, self.failure = None, reason
         if self._replanning:
             self._replanning.retry(self._time)
 

@@ -12,6 +12,7 @@ from controller.series.site_series import SiteSeries
 from controller.series.times import next_boundary
 from controller.site import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, IN_SERVICE, MAX_EXPORT, MAX_IMPORT, Site
 from controller.site.column import Column
+from controller.store.records import MINUTE
 from controller.supervisor.policy import NO_GRID, GridLimits
 from controller.supervisor.snapshot import Conditions, Decision
 
@@ -58,7 +59,8 @@ class Observer:
 
     def grid_limits(self, time: float, seconds: float) -> GridLimits:
         """Their means over so many seconds; for none, over the present minute."""
-        span = (time, time + seconds) if seconds else (time - time % 60, time - time % 60 + 60)
+        minute = time - time % MINUTE
+        span = (time, time + seconds) if seconds else (minute, minute + MINUTE)
         if self._site.grid and span != self._limits_span and (self._limits_vary or self._limits_span is None):
             keys = (MAX_IMPORT, MAX_EXPORT, IN_SERVICE)
             # A limit of which nothing is known yet allows nothing.

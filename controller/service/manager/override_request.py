@@ -36,8 +36,8 @@ class OverrideRequest(Table):
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
         given, known = self.model_dump(exclude_none=True), ("kind", "asset", *_KEYS[self.kind])
-        if strays := [key for key in given if key not in known]:
-            raise ValueError(f"{', '.join(strays)}: {self.kind} takes only {', '.join(known[1:])}")
+        if foreign := [key for key in given if key not in known]:
+            raise ValueError(f"{', '.join(foreign)}: {self.kind} takes only {', '.join(known[1:])}")
         if (required := _REQUIRED.get(self.kind)) and required not in given:
             raise ValueError(f"{required}: {self.kind} needs this key")
         return self

@@ -71,11 +71,9 @@ class Replanning:
         if is_live:
             self._due_at += min(_LOOK_FIRST_SECONDS, settings.step / 10)
         first_end = next_boundary(time, settings.step, zone)
-        end = (
-            first_end
-            + max(settings.horizon, self._interval + is_live * settings.step, 2 * settings.step)
-            - settings.step
-        )
+        # Live, the next plan comes a little after its time, and this one must last until then.
+        until_next = self._interval + settings.step if is_live else self._interval
+        end = first_end + max(settings.horizon, until_next, 2 * settings.step) - settings.step
         return np.append(time, step_edges(first_end, end, settings.step))
 
     def follow(self, plan: Plan) -> None:

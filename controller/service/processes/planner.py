@@ -22,7 +22,7 @@ class PlanningError(Exception):
     """No plan came of a request. The message says why."""
 
 
-def frame(message: object) -> bytes:
+def pack(message: object) -> bytes:
     body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
     return LENGTH.pack(len(body)) + body
 
@@ -64,7 +64,7 @@ class PlannerProcess:
         process = await self._running()
         assert process.stdin
         assert process.stdout
-        process.stdin.write(frame(request))
+        process.stdin.write(pack(request))
         await process.stdin.drain()
         (length,) = LENGTH.unpack(await process.stdout.readexactly(LENGTH.size))
         answer: Plan | str = pickle.loads(await process.stdout.readexactly(length))

@@ -11,7 +11,7 @@ from controller.planner.check import PlanRejected
 from controller.planner.plan import Plan
 from controller.planner.planner import make_plan
 from controller.planner.request import PlanRequest
-from controller.service.processes.planner import LENGTH, frame
+from controller.service.processes.planner import LENGTH, pack
 from controller.service.processes.worker import become_worker
 
 
@@ -20,7 +20,7 @@ def main() -> None:
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_read_requests, args=(requests,), daemon=True).start()
     while True:
-        answers.write(frame(_answer(pickle.loads(requests.get()))))
+        answers.write(pack(_answer(pickle.loads(requests.get()))))
         answers.flush()
 
 
