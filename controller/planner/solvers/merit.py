@@ -21,7 +21,7 @@ class MeritOrder:
         self._offers = offers
         self._price = offers.price[step]
         self._penalty = offers.penalty[step]
-        self.choice, low_kw, high_kw = _with_each_way(offers, grid, low_kw, high_kw)
+        self.choice, low_kw, high_kw = _with_each_way(offers, step, grid, low_kw, high_kw)
         """By row of the results: the row of the given bounds."""
         self._corners = _corners(self._price, 2 * offers.quadratic, low_kw, high_kw)
         self._totals = self._corners.sum(axis=2)
@@ -71,7 +71,9 @@ def _corners(price: Floats, slope: Floats, low_kw: Floats, high_kw: Floats) -> F
     return wanted_kw.clip(low_kw[:, None], high_kw[:, None])
 
 
-def _with_each_way(offers: Offers, grid: Grid | None, low: Floats, high: Floats) -> tuple[Indices, Floats, Floats]:
+def _with_each_way(
+    offers: Offers, step: int, grid: Grid | None, low: Floats, high: Floats
+) -> tuple[Indices, Floats, Floats]:
     """Each row of bounds with the grid idle, then buying and selling at least its minimum, where it can."""
     way = offers.way
     lows, highs = [np.where(way == 0, low, 0.0)], [np.where(way == 0, high, 0.0)]
@@ -79,7 +81,9 @@ def _with_each_way(offers: Offers, grid: Grid | None, low: Floats, high: Floats)
         low_rest, high_rest = lows[0] * ~offers.is_small, highs[0] * ~offers.is_small
         buying, selling = np.where(way > 0, high[0], 0.0), np.where(way < 0, low[0], 0.0)
         if buying.sum() >= max(grid.min_import_kw, ROUNDING_KW):
-            lows.append(low_rest + np.diff(np.minimum(buying.cumsum(), grid.min_import_kw), prepend=0.0))
+            least_kw = np.diff(np.minimum(buying.cumsum(), grid.min_import_kw), prepend=0.0)
+            # What cannot be curtailed is not spilled to make room for a purchase.
+            lows.append(np.where(offers.penalty[step] < 0, high_rest, low_rest) + least_kw)
             highs.append(high_rest + buying)
         if -selling.sum() >= max(grid.min_export_kw, ROUNDING_KW):
             lows.append(low_rest + selling)

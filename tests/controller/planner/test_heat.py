@@ -46,3 +46,23 @@ def test_the_cheaper_chiller_makes_the_cold(price, electric_kw, cost):
 def test_missing_heat_is_a_warning_and_no_unserved_power():
     found = site_plan(HEATED, {"rooms": [23]})
     assert (found.warnings, found.unserved_kw[0]) == (("rooms: 3 kWh cannot be served",), 0)
+
+
+def test_the_fallback_cools_with_recovered_heat_first_and_counts_a_boilers_emissions():
+    tables = with_chp(led=True) | {
+        "site": {"emission_cost_per_kg": {"co2": 0.1}},
+        "planner": {"time_limit": "0.000001ms"},
+        "boiler": {
+            "coal": {"max_kw": 20, "cost_per_kwh": 0.08, "emissions_kg_per_kwh": {"co2": 0.4}},
+            "wood": {"max_kw": 20, "cost_per_kwh": 0.1},
+        },
+        "chiller": {
+            "compressor": {"kind": "electric", "max_kw": 9, "cop": 3},
+            "absorber": {"kind": "absorption", "max_kw": 9, "cop": 1},
+        },
+        "cold_load": {"cellar": {}},
+    }
+    found = site_plan(tables, {"rooms": [4, 14], "cellar": [6, 3]})
+    assert found.status == "fallback"
+    for name, power_kw in {"absorber": [6, 0], "compressor": [0, 3], "wood": [0, 4], "coal": [0, 0]}.items():
+        assert found.power_kw[name] == approx(power_kw)

@@ -69,6 +69,13 @@ def test_off_grid_it_serves_a_load_that_fits_no_level():
     assert plan.power_kw["store"] == pytest.approx([1, 0.7, 3])
 
 
+def test_sheds_no_load_to_charge_up_to_a_level():
+    tables = {"grid": grid(max_import_kw=3), "battery": {"store": battery(soc_final=0.25)}, "load": {"house": {}}}
+    plan = make_plan(request_for({"house": [0.6]}, planner=LEVELS, **tables), "dp")
+    assert plan.unserved_kw == pytest.approx([0])
+    assert "short of soc_final" in plan.warnings[0]
+
+
 def test_stored_energy_is_worth_the_import_that_it_will_replace():
     request = request_for(
         {"grid.import_price": [0.6, 0.4], "house": [0, 5]},

@@ -41,3 +41,10 @@ def test_sells_nothing_or_at_least_the_minimum():
 def test_names_a_minimum_run_that_it_did_not_see_coming():
     with pytest.raises(InputError, match=r"static cannot balance the step at 2025-06-02T01:00.*min_up"):
         static([10, 0], generator={"set": {"max_kw": 20, "min_kw": 5, "min_up": "2h"}})
+
+
+def test_spills_nothing_to_make_room_for_a_least_purchase():
+    pv = {"roof": {"rated_kw": 5, "curtailable": False}}
+    tables = {"grid": grid(min_import_kw=5), "pv": pv, "load": {"house": {}}}
+    plan = make_plan(request_for({"house": [5.5], "roof": [1]}, **tables), "static")
+    assert (plan.grid_kw[0], plan.power_kw["roof"][0]) == pytest.approx((4.5, 1))
