@@ -70,6 +70,8 @@ class SizingSettings(Table):
     """The share of the load's energy that must be served."""
     interest: Fraction = 0.05
     step: PositiveSeconds = 3600.0
+    time_limit: PositiveSeconds = 120.0
+    """For the search, after which its best design is taken."""
     pv: dict[str, PowerCosts] = {}
     wind: dict[str, PowerCosts] = {}
     battery: dict[str, StorageCosts] = {}

@@ -1,23 +1,26 @@
-"""The sizes of least yearly cost: the year's linear program, and branch and bound for whole units."""
+"""The sizes of least yearly cost, by Benders' decomposition.
+
+One program for both sizes and operation is slow, since a size enters every step. With the sizes given the year solves
+quickly, and its marginal costs show which sizes to try next and how much could still be saved.
+"""
 
 import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from controller.planner.highs import Program
-from controller.series.curve import Floats
 from drivers.errors import InputError
-from sim.sizing.offers import Offers, Sizes, yearly_cost
-from sim.sizing.program import Operation, YearModel
+from sim.sizing.foresight import Foresight, Tangent
+from sim.sizing.offers import Offers, Sizes, largest_sizes
+from sim.sizing.program import Operation
+from sim.sizing.simplex import OutOfTimeError
+from sim.sizing.tangents import Tangents
 from sim.sizing.year import Year
 
 _GAP = 1e-4
-_WHOLE = 1e-6
+# Less money than this a year is no saving, even where the whole cost is about nothing.
+_NEGLIGIBLE = 0.005
 _SHARE_TOLERANCE = 1e-9
-_NO_BINARIES = np.array([], dtype=np.intp)
-
-_Bounds = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ class Design:
     offers: Offers
     sizes: Sizes
     operation: Operation
+    warnings: tuple[str, ...] = ()
 
     @property
     def capital(self) -> float:
@@ -35,7 +39,7 @@ class Design:
 
     @property
     def equipment_cost(self) -> float:
-        return yearly_cost(self.offers, self.sizes)
+        return sum(offer.yearly * self.sizes[name] for name, offer in self.offers.items())
 
     @property
     def running_cost(self) -> float:
@@ -50,88 +54,101 @@ def share_served(unserved_kwh: float, demand_kwh: float) -> float:
     return max(1 - unserved_kwh / demand_kwh, 0.0) if demand_kwh else 1.0
 
 
-def best_reliability(year: Year, offers: Offers) -> float:
-    """The share of the load that the largest allowed sizes can serve."""
-    posed = YearModel(year, {name: offer.held_at(offer.most) for name, offer in offers.items()})
-    for family in posed.model.variables:
-        family.cost[:] = posed.model.price_scale * year.truth.hours if family is posed.unserved else 0.0
-    values = Program(posed.model).relaxation(_NO_BINARIES, _NO_BINARIES, math.inf)
-    if values is None:
-        raise InputError("sizing: nothing within the bounds can keep the batteries' soc_reserve")
-    return share_served(float(values[posed.unserved.index] @ year.truth.hours), float(year.demand_kwh.sum()))
+def deadline_for(year: Year) -> float:
+    return time.monotonic() + year.site.sizing.time_limit
 
 
-def can_reach(best: float, reliability: float) -> bool:
-    return best >= reliability - _SHARE_TOLERANCE
-
-
-def out_of_reach(best: float, reliability: float, offers: Offers) -> InputError:
+def out_of_reach(year: Year, offers: Offers, shortfall: Tangent) -> InputError:
+    """For the shortfall of the largest sizes."""
+    reliability = year.site.sizing.reliability
+    best = Design(year, offers, shortfall.sizes, shortfall.operation).reliability
+    if best >= reliability - _SHARE_TOLERANCE:
+        return InputError("sizing: with the largest sizes, nothing can keep the batteries at their soc_reserve")
     largest = ", ".join(f"{name} {offer.most:g} {offer.measure}" for name, offer in offers.items())
     return InputError(
         f"sizing.reliability: {100 * reliability:.6g}% cannot be had within the bounds: the largest sizes ({largest}) "
-        f"serve {math.floor(1e5 * best) / 1e3:g}% of the load. Raise a bound, add a source, or ask for less"
+        f"serve {math.floor(1e5 * best + 1e-6) / 1e3:g}% of the load. Raise a bound, add a source, or ask for less"
     )
 
 
-def size_exactly(year: Year, offers: Offers) -> Design:
-    """Raises `InputError` if the reliability cannot be had within the bounds."""
-    reliability = year.site.sizing.reliability
-    if not can_reach(best := best_reliability(year, offers), reliability):
-        raise out_of_reach(best, reliability, offers)
-    posed = YearModel(year, offers)
-    posed.require(reliability)
-    values = _Search(posed, offers).best()
-    if values is None:
-        raise out_of_reach(best, reliability, offers)
-    found = {name: float(values[posed.sizes[name].index[0]]) for name in offers}
-    sizes = {name: _tidy(found[name], offer.unit) for name, offer in offers.items()}
-    return Design(year, offers, sizes, posed.read(values))
+def size_exactly(
+    year: Year, offers: Offers, deadline: float, progress: Callable[[float], None] = lambda share_done: None
+) -> Design:
+    """The best design by the deadline, with a warning unless it is proven best.
 
-
-def _tidy(size: float, unit: float | None) -> float:
-    if unit:
-        return round(round(size / unit) * unit, 9)
-    return size if size > _WHOLE else 0.0
+    Raises `InputError` if the largest sizes do not hold, and `OutOfTimeError` if not even they were solved.
+    """
+    search = _Search(year, offers, deadline)
+    try:
+        while not search.is_proven and search.advance():
+            progress(search.share_done)
+    except OutOfTimeError:
+        return search.design("the search ran out of time. In [sizing], raise time_limit or take a longer step")
+    return search.design("the solver is not precise enough to tell")
 
 
 class _Search:
-    """Depth first over the few counts of units. Each node is the same program, solved again from its last basis."""
+    """It begins with the largest sizes, so there is always a design that holds."""
 
-    def __init__(self, posed: YearModel, offers: Offers) -> None:
-        self._sizes, self._offers = posed.sizes, offers
-        self._program = Program(posed.model)
-        self._cost = np.concatenate([family.cost for family in posed.model.variables])
+    def __init__(self, year: Year, offers: Offers, deadline: float) -> None:
+        self._year, self._offers = year, offers
+        self._foresight = Foresight(year, offers, deadline)
+        self._tangents = Tangents(offers, self._foresight.price_scale)
+        largest = largest_sizes(offers)
+        if shortfall := self._foresight.shortfall(largest):
+            raise out_of_reach(year, offers, shortfall)
+        self._tried = [largest]
+        self._best = self._cost_of(largest)
+        self._floor = -math.inf
 
-    def best(self) -> Floats | None:
-        # With every size held the year solves quickly, and that basis shortens the free solve.
-        self._solve({name: (offer.most, offer.most) for name, offer in self._offers.items()})
-        best, to_beat = None, math.inf
-        waiting = [(-math.inf, {name: (offer.least, offer.most) for name, offer in self._offers.items()})]
-        while waiting:
-            floor, bounds = waiting.pop()
-            if floor >= to_beat or (values := self._solve(bounds)) is None:
-                continue
-            if (cost := float(self._cost @ values)) >= to_beat:
-                continue
-            if branches := self._branches(bounds, values):
-                waiting += [(cost, branch) for branch in branches]
-            else:
-                best, to_beat = values, cost - _GAP * abs(cost)
-        return best
+    @property
+    def _gap(self) -> float:
+        """The most that other sizes could save in a year."""
+        return (self._best.value - self._floor) * self._year.times_a_year
 
-    def _solve(self, bounds: _Bounds) -> Floats | None:
-        for name, (least, most) in bounds.items():
-            self._program.bound(self._sizes[name], np.array([least]), np.array([most]))
-        return self._program.relaxation(_NO_BINARIES, _NO_BINARIES, math.inf)
+    @property
+    def _tolerance(self) -> float:
+        return max(_GAP * abs(self._best.value) * self._year.times_a_year, _NEGLIGIBLE)
 
-    def _branches(self, bounds: _Bounds, values: Floats) -> list[_Bounds]:
-        """Two for the dearest unit whose count is not whole, the nearer one last."""
-        units = {name: offer.unit for name, offer in self._offers.items() if offer.unit}
-        for name in sorted(units, key=lambda name: -units[name] * self._offers[name].yearly):
-            unit, (least, most) = units[name], bounds[name]
-            count = float(values[self._sizes[name].index[0]]) / unit
-            if abs(count - round(count)) > _WHOLE:
-                fewer = bounds | {name: (least, math.floor(count) * unit)}
-                more = bounds | {name: (math.ceil(count) * unit, most)}
-                return [fewer, more] if count % 1 > 0.5 else [more, fewer]
-        return []
+    @property
+    def is_proven(self) -> bool:
+        return self._gap <= self._tolerance
+
+    @property
+    def share_done(self) -> float:
+        """The gap shrinks by about the same factor in each round."""
+        return 1.0 if self.is_proven else max(1 + math.log(self._gap / self._tolerance) / math.log(_GAP), 0.0)
+
+    def advance(self) -> bool:
+        """Raise the floor, and try the sizes that promise most. False if there is nothing new to try."""
+        if (promising := self._tangents.most_promising()) is None:
+            return False
+        sizes, self._floor = promising
+        if self.is_proven or sizes in self._tried:
+            return False
+        if not self._try(sizes):
+            # Promising sizes come from below, and might not hold until the very last.
+            halfway = {n: offer.nearest((sizes[n] + self._best.sizes[n]) / 2) for n, offer in self._offers.items()}
+            if halfway not in self._tried:
+                self._try(halfway)
+        return True
+
+    def design(self, stop: str) -> Design:
+        """The best so far. Unless it is proven, a warning gives `stop` as the cause."""
+        saving = f"up to {self._gap:,.0f} {self._year.site.about.currency} a year " if self._gap < math.inf else ""
+        warnings = () if self.is_proven else (f"this design holds, but another may cost {saving}less: {stop}",)
+        return Design(self._year, self._offers, self._best.sizes, self._best.operation, warnings)
+
+    def _try(self, sizes: Sizes) -> bool:
+        """Whether they hold."""
+        self._tried.append(sizes)
+        if shortfall := self._foresight.shortfall(sizes):
+            self._tangents.add_shortfall(shortfall)
+            return False
+        self._best = min(self._best, self._cost_of(sizes), key=lambda tangent: tangent.value)
+        return True
+
+    def _cost_of(self, sizes: Sizes) -> Tangent:
+        tangent = self._foresight.cost(sizes)
+        self._tangents.add_cost(tangent)
+        return tangent

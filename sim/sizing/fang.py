@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import count
 
 import numpy as np
 
@@ -15,39 +14,45 @@ from controller.site.weather import WIND_SPEED
 from drivers.errors import InputError
 from sim.physics.rotor import rotor_kw
 from sim.sizing.anneal import Cover, anneal
-from sim.sizing.exact import Design, best_reliability, can_reach, out_of_reach, size_exactly
-from sim.sizing.offers import Offer, Offers
+from sim.sizing.exact import Design, deadline_for, out_of_reach, size_exactly
+from sim.sizing.foresight import Foresight
+from sim.sizing.offers import Offers, Sizes, holding, largest_sizes
 from sim.sizing.resources import fit_fourier, fit_weibull
 from sim.sizing.year import Year
 
 _MARGIN_STEP = 1.1
 
 
-def size_by_annealing(year: Year, offers: Offers, seed: int) -> tuple[Design, list[str]]:
-    """The design and its warnings. It holds with no grid; its cost is that of running with the site's grid."""
-    island, reliability = year.off_grid(), year.site.sizing.reliability
+def size_by_annealing(year: Year, offers: Offers, seed: int) -> Design:
+    """The design holds with no grid; its cost is that of running with the site's grid."""
+    island, deadline = year.off_grid(), deadline_for(year)
     sources = {name: offer for name, offer in offers.items() if name in year.site.renewables}
     if not sources:
         raise InputError("method: anneal needs a [sizing.pv.NAME] or [sizing.wind.NAME] table")
-    if not can_reach(best := best_reliability(island, offers), reliability):
-        reason = out_of_reach(best, reliability, offers)
-        raise InputError(f"{reason}. Annealing designs for no grid at all" if year.site.grid else str(reason))
-    for steps in count():
-        margin = _MARGIN_STEP**steps
-        cover = monthly_cover(year, sources, margin)
-        covered = bool(cover.holds(cover.most))
-        sizes = anneal(cover, seed) if covered and cover.need.max() > 0 else cover.least if covered else cover.most
-        held = _holding(offers, dict(zip(sources, sizes.tolist(), strict=True)))
-        if not covered or can_reach(best_reliability(island, held), reliability):
-            break
-    stored = size_exactly(island, held)
-    design = size_exactly(year, _holding(offers, dict(stored.sizes))) if year.site.grid else stored
-    warnings = []
-    if not covered:
-        warnings.append("the largest PV and wind do not cover the mean load of every month, so they are taken")
-    elif steps:
-        warnings.append(f"PV and wind cover {margin:.0%} of each month's load: with less, no allowed battery holds")
-    return replace(design, offers=offers), warnings
+    foresight, largest = Foresight(island, offers, deadline), largest_sizes(offers)
+    if shortfall := foresight.shortfall(largest):
+        reason = out_of_reach(island, offers, shortfall)
+        raise InputError(f"{reason}. Annealing designs for no grid at all") if year.site.grid else reason
+    margin = 1.0
+    while (sizes := _cheapest_cover(year, sources, margin, seed)) and foresight.shortfall({**largest, **sizes}):
+        margin *= _MARGIN_STEP
+    autonomous = size_exactly(island, holding(offers, sizes or largest_sizes(sources)), deadline)
+    design = size_exactly(year, holding(offers, autonomous.sizes), deadline_for(year)) if year.site.grid else autonomous
+    warnings = autonomous.warnings
+    if not sizes:
+        warnings += (f"the largest PV and wind are taken: they do not cover {margin:.0%} of each month's load",)
+    elif margin > 1:
+        warnings += (f"PV and wind cover {margin:.0%} of each month's load: with less, no allowed battery holds",)
+    return replace(design, offers=offers, warnings=warnings)
+
+
+def _cheapest_cover(year: Year, sources: Offers, margin: float, seed: int) -> Sizes | None:
+    """None if not even the largest sizes cover every month."""
+    cover = monthly_cover(year, sources, margin)
+    if not cover.holds(cover.most):
+        return None
+    sizes = cover.least if cover.holds(cover.least) else anneal(cover, seed)
+    return dict(zip(sources, sizes.tolist(), strict=True))
 
 
 def monthly_cover(year: Year, sources: Offers, margin: float = 1.0) -> Cover:
@@ -83,7 +88,3 @@ def _turbine_kw(turbine: Wind, height_m: float, speeds: Floats) -> Floats:
     return (
         rotor_kw(turbine, turbine.rotor, speeds, height_m) if turbine.rotor else turbine_kw(turbine, speeds, height_m)
     )
-
-
-def _holding(offers: Offers, sizes: dict[str, float]) -> dict[str, Offer]:
-    return {name: offer.held_at(sizes[name]) if name in sizes else offer for name, offer in offers.items()}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from controller.site import Site
-from controller.site.sizing import PowerCosts, whole_units
+from controller.site.sizing import PowerCosts, StorageCosts, whole_units
 
 Sizes = Mapping[str, float]
 """By asset: kWh of a battery, and kW of anything else."""
@@ -23,8 +23,10 @@ class Offer:
     most: float
     unit: float | None
 
-    def held_at(self, size: float) -> "Offer":
-        return replace(self, least=size, most=size)
+    def nearest(self, size: float) -> float:
+        """The size that can be bought, rid of a solver's rounding errors."""
+        size = round(size / self.unit) * self.unit if self.unit else size
+        return round(min(max(size, self.least), self.most), 9) + 0.0  # never -0.0
 
 
 Offers = Mapping[str, Offer]
@@ -39,31 +41,42 @@ def capital_recovery(interest: float, years: float) -> float:
     return interest / (1 - (1 + interest) ** -years) if interest > 1e-9 else 1 / years
 
 
-def yearly_cost(offers: Offers, sizes: Sizes) -> float:
-    return sum(offer.yearly * sizes[name] for name, offer in offers.items())
+def holding(offers: Offers, sizes: Sizes) -> Offers:
+    """The offers, with no choice left for these sizes."""
+    return {
+        name: replace(offer, least=sizes[name], most=sizes[name]) if name in sizes else offer
+        for name, offer in offers.items()
+    }
+
+
+def largest_sizes(offers: Offers) -> Sizes:
+    return {name: offer.most for name, offer in offers.items()}
 
 
 def offers_of(site: Site) -> dict[str, Offer]:
+    """Those for assets that the site has."""
     sizing = site.sizing
-
-    def offer(measure: str, capital: float, upkeep: float, years: float, *bounds: float, unit: float | None) -> Offer:
-        least, most = bounds
-        if unit:
-            least, most = (count * unit for count in whole_units(least, most, unit))
-        yearly = capital * capital_recovery(sizing.interest, years) + upkeep
-        return Offer(measure, capital, upkeep, yearly, least, most, unit)
-
-    def by_power(costs: PowerCosts) -> Offer:
-        money = costs.capital_per_kw, costs.upkeep_per_kw, costs.life_years
-        return offer("kW", *money, costs.min_kw, costs.max_kw, unit=costs.unit_kw)
-
-    offers = {name: by_power(costs) for name, costs in (sizing.pv | sizing.wind | sizing.generator).items()}
-    for name, costs in sizing.battery.items():
-        money = costs.capital_per_kwh, costs.upkeep_per_kwh, costs.life_years
-        offers[name] = offer("kWh", *money, costs.min_kwh, costs.max_kwh, unit=costs.unit_kwh)
-        if costs.inverter:
-            offers[inverter_key(name)] = by_power(costs.inverter)
+    tables: dict[str, PowerCosts | StorageCosts] = {**sizing.pv, **sizing.wind, **sizing.generator, **sizing.battery}
+    offers = {}
+    for name, costs in tables.items():
+        if name in site.assets:
+            offers[name] = _offer(costs, sizing.interest)
+            if isinstance(costs, StorageCosts) and costs.inverter:
+                offers[inverter_key(name)] = _offer(costs.inverter, sizing.interest)
     return offers
+
+
+def _offer(costs: PowerCosts | StorageCosts, interest: float) -> Offer:
+    if isinstance(costs, PowerCosts):
+        measure, capital, upkeep = "kW", costs.capital_per_kw, costs.upkeep_per_kw
+        least, most, unit = costs.min_kw, costs.max_kw, costs.unit_kw
+    else:
+        measure, capital, upkeep = "kWh", costs.capital_per_kwh, costs.upkeep_per_kwh
+        least, most, unit = costs.min_kwh, costs.max_kwh, costs.unit_kwh
+    if unit:
+        least, most = (count * unit for count in whole_units(least, most, unit))
+    yearly = capital * capital_recovery(interest, costs.life_years) + upkeep
+    return Offer(measure, capital, upkeep, yearly, least, most, unit)
 
 
 def present_sizes(site: Site) -> dict[str, float]:

@@ -1,15 +1,15 @@
-"""One linear program for the sizes and for every step of the year's operation."""
+"""The linear program for every step of the year's operation, with sizes that are yet to be given."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from controller.planner.curves import fuel_per_hour
-from controller.planner.model import Model, Rows, Values, Variables
+from controller.planner.model import Indices, Mask, Model, Rows, Values, Variables
 from controller.planner.worth import Worth
 from controller.series.curve import Floats
 from controller.series.times import DAY
 from controller.site import EXPORT_PRICE, Battery, Generator, Grid
+from controller.supervisor.generators import full_load_cost
 from sim.sizing.offers import Offers, inverter_key, present_sizes
 from sim.sizing.year import Year, billing_periods
 
@@ -31,8 +31,20 @@ class Operation:
     """A billing period counts by the share of it that the series covers."""
 
 
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """Each of `variables` is at most `factor` times a size. As bounds, these solve much faster than as rows."""
+
+    variables: Variables
+    size: Variables
+    factor: float
+
+
 class YearModel:
-    """Costs are those of the time that the series covers. An asset with no offer keeps its size."""
+    """Costs are those of the time that the series covers. An asset with no offer keeps its size.
+
+    It has an answer for any sizes: `shortfalls` take up the kWh by which they miss the reliability or a reserve.
+    """
 
     def __init__(self, year: Year, offers: Offers) -> None:
         site = year.site
@@ -46,6 +58,8 @@ class YearModel:
             for name, (least, most, cost) in bounds.items()
         }
         self._balance = self._rows("balance", lower=year.load_kw, upper=year.load_kw)
+        self.limits: list[Limit] = []
+        self.shortfalls: list[Variables] = []
         self._running: list[tuple[Variables, float]] = []
         self._stored: dict[str, Variables] = {}
         self._add_renewables()
@@ -54,18 +68,17 @@ class YearModel:
             self._add_generator(generator)
         for battery in site.batteries.values():
             self._add_battery(battery)
-        self.unserved = self._add_unserved()
-
-    def require(self, reliability: float) -> None:
-        row = self.model.add_rows("reliability", 1, upper=(1 - reliability) * float(self._year.demand_kwh.sum()))
-        self.model.add_terms(row.index.repeat(self._truth.steps), self.unserved.index, self._truth.hours)
+        self._unserved = self._add_unserved()
+        if self._unserved.upper.any():
+            self._add_reliability()
 
     def read(self, values: Floats) -> Operation:
         truth, site = self._truth, self._year.site
         per_hour = sum((price * values[flow.index] for flow, price in self._running), np.zeros(truth.steps))
         grid_kw, demand_charge = np.zeros(truth.steps), 0.0
         if site.grid and self._trades:
-            grid_kw = values[self._trades[0].index] - values[self._trades[1].index]
+            bought, sold = self._trades
+            grid_kw = values[bought.index] - values[sold.index]
             per_hour += grid_kw * np.where(grid_kw > 0, self._worth.import_price, truth[EXPORT_PRICE])
             periods, per_kw = self._demand_periods(site.grid)
             demand_charge = sum(price * grid_kw[periods == at].max(initial=0) for at, price in enumerate(per_kw))
@@ -73,7 +86,7 @@ class YearModel:
             name: site.batteries[name].soc_min + values[stored.index] / max(values[self.sizes[name].index[0]], 1e-9)
             for name, stored in self._stored.items()
         }
-        unserved_kwh = np.maximum(values[self.unserved.index], 0.0) * truth.hours
+        unserved_kwh = np.maximum(values[self._unserved.index], 0.0) * truth.hours
         return Operation(per_hour * truth.hours, grid_kw, unserved_kwh, soc, float(demand_charge))
 
     def _rows(self, name: str, *terms: tuple[Variables, Values], lower: Values = -np.inf, upper: Values = 0.0) -> Rows:
@@ -94,8 +107,12 @@ class YearModel:
         self._add(self._balance, (flow, sign))
         return flow
 
-    def _within_renewables(self, flow: Variables, where: Floats | None = None) -> None:
-        """It takes no more than the site's own sources give."""
+    def _shortfall(self, name: str, count: int) -> Variables:
+        self.shortfalls.append(self.model.add_variables(f"{name}.shortfall", count))
+        return self.shortfalls[-1]
+
+    def _within_renewables(self, flow: Variables, where: Mask | None = None) -> None:
+        """The flow takes no more than the site's own sources give."""
         year = self._year
         outputs = [(self.sizes[name], -np.maximum(year.output_per_kw(name), 0.0)) for name in year.site.renewables]
         spare_kw = np.maximum(-year.load_kw, 0.0)
@@ -107,7 +124,7 @@ class YearModel:
         self._add(self._balance, *((self.sizes[name], year.output_per_kw(name)) for name in year.site.renewables))
         curtailed = self._flow("curtailed", -1)
         if year.site.grid and (paid_to_import := self._worth.import_price < 0).any():
-            self._within_renewables(curtailed, paid_to_import.astype(float))
+            self._within_renewables(curtailed, paid_to_import)
 
     def _add_grid(self, grid: Grid) -> tuple[Variables, Variables]:
         truth, price = self._truth, self._worth.import_price
@@ -126,7 +143,7 @@ class YearModel:
             self.model.add_terms(self._rows("grid.peak", (bought, 1.0)).index, peaks.index[periods], -1.0)
         return bought, sold
 
-    def _demand_periods(self, grid: Grid) -> tuple[np.ndarray, Floats]:
+    def _demand_periods(self, grid: Grid) -> tuple[Indices, Floats]:
         """The billing period of each step, and the price of a kW in each period."""
         year = self._year
         starts, ends = np.reshape(list(billing_periods(year.site, year.start, year.end)), (-1, 2)).T
@@ -135,32 +152,37 @@ class YearModel:
         return ends.searchsorted(self._truth.edges[:-1], side="right"), per_kw * covered
 
     def _add_generator(self, generator: Generator) -> None:
-        price = float(fuel_per_hour(generator, generator.max_kw)) / generator.max_kw
-        price += self._year.site.about.emission_cost(generator.emissions_kg_per_kwh)
+        price = full_load_cost(self._year.site, generator)
         power = self._flow(f"{generator.name}.power", 1, price)
-        self._rows(f"{generator.name}.most", (power, 1.0), (self.sizes[generator.name], -1.0))
+        self.limits.append(Limit(power, self.sizes[generator.name], 1.0))
         self._running.append((power, price))
 
     def _add_battery(self, battery: Battery) -> None:
-        name, hours, capacity = battery.name, self._truth.hours, self.sizes[battery.name]
+        name = battery.name
         charge, discharge = self._flow(f"{name}.charge", -1), self._flow(f"{name}.discharge", 1, _wear(battery))
         self._running.append((discharge, _wear(battery)))
-        inverter = self.sizes.get(inverter_key(name))
-        size, present = (inverter, battery.rated_kw or 1.0) if inverter else (capacity, battery.capacity_kwh)
-        for flow, most_kw in ((charge, battery.max_charge_kw), (discharge, battery.max_discharge_kw)):
-            self._rows(f"{flow.name}.most", (flow, 1.0), (size, -most_kw / present))
+        if inverter_key(name) in self.sizes:
+            size, present = self.sizes[inverter_key(name)], battery.rated_kw or 1.0
+        else:
+            size, present = self.sizes[name], battery.capacity_kwh
+        self.limits.append(Limit(charge, size, battery.max_charge_kw / present))
+        self.limits.append(Limit(discharge, size, battery.max_discharge_kw / present))
         if self._year.site.grid and not battery.grid_charging:
             self._within_renewables(charge)
+        self._add_storage(battery, charge, discharge)
 
-        # What is stored counts from soc_min, whose own leak is left out.
+    def _add_storage(self, battery: Battery, charge: Variables, discharge: Variables) -> None:
+        """What is stored counts from soc_min, whose own leak is left out."""
+        name, hours, capacity = battery.name, self._truth.hours, self.sizes[battery.name]
         stored = self._stored[name] = self.model.add_variables(f"{name}.stored", len(hours))
         flows = (charge, -battery.charge_efficiency * hours), (discharge, hours / battery.discharge_efficiency)
         change = self._rows(f"{name}.change", (stored, 1.0), *flows, lower=0.0)
         self.model.add_terms(change.index, np.roll(stored.index, 1), -((1 - battery.self_discharge_per_hour) ** hours))
-        self._rows(f"{name}.full", (stored, 1.0), (capacity, battery.soc_min - battery.soc_max))
+        self.limits.append(Limit(stored, capacity, battery.soc_max - battery.soc_min))
         if battery.soc_reserve > battery.soc_min and self._year.site.grid:
             reserve = (battery.soc_reserve - battery.soc_min) * self._grid_long_up()
-            self._rows(f"{name}.reserve", (stored, -1.0), (capacity, reserve))
+            shortfall = self._shortfall(f"{name}.reserve", len(hours))
+            self._rows(f"{name}.reserve", (capacity, reserve), (stored, -1.0), (shortfall, -1.0))
 
     def _grid_long_up(self) -> Floats:
         """1 where the grid has been up for a day, which is the time allowed for refilling a reserve."""
@@ -176,6 +198,13 @@ class YearModel:
         prices += [float(self._worth.import_price.max())] if year.site.grid else []
         most_kw = np.maximum(year.load_kw + own_use_kw - self._truth.import_limit_kw, 0.0)
         return self._flow("unserved", 1, _LOST_LOAD_MARKUP * max([1e-3 * self.model.price_scale, *prices]), most_kw)
+
+    def _add_reliability(self) -> None:
+        year = self._year
+        allowed_kwh = (1 - year.site.sizing.reliability) * float(year.demand_kwh.sum())
+        row = self.model.add_rows("reliability", 1, upper=allowed_kwh)
+        self.model.add_terms(row.index.repeat(self._truth.steps), self._unserved.index, self._truth.hours)
+        self.model.add_terms(row.index, self._shortfall("reliability", 1).index, -1.0)
 
 
 def _wear(battery: Battery) -> float:

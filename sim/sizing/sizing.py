@@ -13,10 +13,11 @@ from controller.site import EXPORT_PRICE, IMPORT_PRICE, Site
 from drivers.errors import InputError
 from drivers.tables import format_duration
 from sim.sizing.confirm import Confirmation, backtest_steps, confirm
-from sim.sizing.exact import Design, size_exactly
+from sim.sizing.exact import Design, deadline_for, size_exactly
 from sim.sizing.fang import size_by_annealing
 from sim.sizing.line import Conductor, least_line
-from sim.sizing.offers import Sizes, offers_of
+from sim.sizing.offers import Offers, Sizes, offers_of
+from sim.sizing.simplex import OutOfTimeError
 from sim.sizing.site_lines import site_lines
 from sim.sizing.year import Year, year_of
 
@@ -88,20 +89,32 @@ def size(
 ) -> Sizing:
     """Find the sizes for the site's `[sizing]` table, and confirm them over "year", "none", or a time such as "14d".
 
-    Raises `InputError` for a bad argument, and for a reliability that cannot be had within the bounds.
+    Raises `InputError` for a bad argument, a reliability that cannot be had within the bounds, and a `time_limit`
+    that passes before there is any design.
     """
     if method not in METHODS:
         raise InputError(f"method: there is no {method!r}; choose from {', '.join(METHODS)}")
-    if not (offers := offers_of(site)):
+    if not offers_of(site):
         raise InputError("sizing: nothing is to be sized; give costs in a table such as [sizing.pv.NAME]")
     year = year_of(site, series)
-    offers = {name: offer for name, offer in offers.items() if name in year.site.assets or name not in site.assets}
+    if not (offers := offers_of(year.site)):
+        raise InputError("sizing: nothing is to be sized, since generators that follow the heat demand are left out")
     steps = backtest_steps(year, backtest)
-    design, notes = size_by_annealing(year, offers, seed) if method == "anneal" else (size_exactly(year, offers), [])
+    design = _design(year, offers, method, seed, partial(progress, "sizing"))
     line = least_line(site.sizing.line, _peak_load_kw(year)) if site.sizing.line else None
     confirmation = confirm(design, steps, partial(progress, "backtest")) if steps else None
-    warnings = [*year.warnings, *notes, *_doubts(design), *_broken_promises(design, confirmation)]
+    warnings = [*year.warnings, *design.warnings, *_doubts(design), *_broken_promises(design, confirmation)]
     return Sizing(method, design, line, confirmation, tuple(warnings))
+
+
+def _design(year: Year, offers: Offers, method: str, seed: int, progress: Callable[[float], None]) -> Design:
+    try:
+        if method == "anneal":
+            return size_by_annealing(year, offers, seed)
+        return size_exactly(year, offers, deadline_for(year), progress)
+    except OutOfTimeError:
+        limit = format_duration(year.site.sizing.time_limit)
+        raise InputError(f"sizing.time_limit: no design was found in {limit}; raise it or take a longer step") from None
 
 
 def _peak_load_kw(year: Year) -> float:
