@@ -11,7 +11,7 @@ from controller.forecast.outlook import outlook_from_series
 from controller.series.site_series import SiteSeries
 from controller.series.times import format_time
 from controller.site import Site
-from drivers.address import broker_address, modbus_address
+from drivers.address import Address, modbus_address
 from drivers.clock import Clock
 from drivers.device import Reading
 from drivers.errors import InputError
@@ -122,11 +122,11 @@ async def serve_plant(
     plant, clock = Plant(site, series, start), Clock(start, speed)
     injector = Injector(faults, clock)
     live = LivePlant(plant, clock, end, [lambda *_: injector.disturb(plant)])
-    async with serve_devices(site.devices, site.mqtt, live, clock, host, faults=injector):
+    async with serve_devices(site.devices, site.mqtt, live, clock, host, faults=injector) as broker:
         injector.begin()
         say(f"simulating {site.about.name} from {format_time(start, site.zone)} at speed {speed:g}")
         for spec in map(with_defaults, site.devices):
-            say(f"  {spec.name}: {spec.settings.profile}, {_address(site, spec.settings, host)}")
+            say(f"  {spec.name}: {spec.settings.profile}, {_address(spec.settings, host, broker)}")
         for fault in faults:
             say(f"  fault from {fault.at / clock.pace:g} s to {fault.end / clock.pace:g} s of wall time: {fault}")
         try:
@@ -135,7 +135,7 @@ async def serve_plant(
             say(f"{'the series end' if live.ended else 'stopped'} at {format_time(plant.time, site.zone)}")
 
 
-def _address(site: Site, device: DeviceSettings, host: str | None) -> str:
+def _address(device: DeviceSettings, host: str | None, broker: Address | None) -> str:
     if device.url:
         return f"{served_at(modbus_address(device.url), host)}, unit {device.unit}"
-    return f"topic {device.topic} at {broker_address(site.mqtt.url if site.mqtt else None)}"
+    return f"topic {device.topic} at {broker}"

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from drivers.clock import Clock
 from drivers.device import DeviceSpec
@@ -18,6 +18,7 @@ from drivers.mqtt.decoder import Decoder
 from drivers.mqtt.profile import MqttProfile
 from drivers.mqtt.tables import FLAGS, Source
 from drivers.mqtt.templates import is_index
+from sim.devices.metering import as_reported
 from sim.devices.mqtt_orders import Orders, understand
 from sim.devices.terminals import Terminals
 from sim.faults.injector import Injector
@@ -28,8 +29,6 @@ log = logging.getLogger(__name__)
 _GARBAGE = ("", "<html>502</html>", '{"power_kw": 1.', '{"power_kw": "n/a"}', '{"power_kw": 6.5e12, "soc": 655}', "[]")
 # A step that comes a little early still counts.
 _EARLY_SECONDS = 0.25
-
-Item = TypeVar("Item")
 
 
 class MqttDevice:
@@ -88,11 +87,11 @@ class MqttDevice:
             self._outbox.extend((now + self._faults.delay(self._name), state) for state in self._states(now))
         self._was_silent = is_silent
         self._asked.clear()
-        try:
-            for publication in self._due(self._outbox):
+        for publication in self._due(self._outbox):
+            try:
                 await self._broker.publish(*publication)
-        except DeviceError as error:
-            log.debug("the state of %s is lost: %s", self._name, error)
+            except DeviceError as error:
+                log.debug("a state of %s is lost: %s", self._name, error)
 
     def _states(self, now: float) -> Iterator[Publication]:
         values = self._values(now)
@@ -116,9 +115,9 @@ class MqttDevice:
             if field == "running" and self._orders.relay is not None:
                 value = self._orders.relay
             if field == "power_kw" and value:
-                settings = self._binding.spec.settings
-                value *= (-1 if settings.invert_power else 1) / settings.power_scale
+                value = as_reported(value, self._binding.spec.settings)
             if value is None:
+                # An unknown power is sent as null; any other unknown is left out.
                 values |= dict.fromkeys(read.values) if field == "power_kw" else {}
             elif field in FLAGS:
                 values[read.values[0]] = (read.yes if value else read.no)[0]
@@ -151,7 +150,7 @@ class MqttDevice:
         for topic, payload in self._due(self._inbox):
             self._orders.hear(topic, payload.encode(), self._neighbours.numbers(self._clock.monotonic()))
 
-    def _due(self, waiting: deque[tuple[float, Item]]) -> Iterator[Item]:
+    def _due(self, waiting: deque[tuple[float, Publication]]) -> Iterator[Publication]:
         """Late messages keep their order, as on any one connection."""
         while waiting and waiting[0][0] <= self._clock.monotonic():
             yield waiting.popleft()[1]
@@ -165,6 +164,7 @@ def _payload(paths: dict[str, list[str]], values: dict[str, Any]) -> str:
 
 
 def _placed(document: Any, path: list[str], value: Any) -> Any:
+    """The JSON document with `value` at `path`, and with the lists and tables that lead there."""
     if not path:
         return value
     key, *rest = path

@@ -60,6 +60,7 @@ class Orders:
         self._newest = -math.inf
         self._shares: dict[int, float] = {}
         self.relay: bool | None = binding.spec.role is Role.LOAD if use.on else None
+        """Whether the relay is closed; None for a device that has none."""
 
     @property
     def topics(self) -> set[str]:
@@ -99,13 +100,12 @@ class Orders:
                 log.info("the simulated %s refuses an old or repeated command", binding.spec.name)
                 return
             self._newest = issued_at
-        if "setpoint" in numbers or (kind == "release" and phase < binding.phases):
+        if kind == "release" or "setpoint" in numbers:
             self._shares[phase] = numbers.get("setpoint", 0.0)
-        elif kind == "release":
-            self._shares[phase] = 0.0
-            if not any(self._shares.values()) or binding.phases == 1:
-                self.reset()
-                return
+        # One phase's release may look like its share of 0 W, so only that of all phases counts.
+        if kind == "release" and phase == binding.phases and not any(self._shares.values()):
+            self.reset()
+            return
         self._reverts_at = self._clock.monotonic() + seconds
         if self.relay is not None:
             self._carry_out(kind == "on")
@@ -118,5 +118,8 @@ class Orders:
         spec, power_kw = self._binding.spec, None
         if self.relay is not None:
             self.relay = spec.role is Role.LOAD if closed is None else closed
-            power_kw = spec.rated_kw if self.relay else None if spec.role is Role.GENERATOR else 0.0
+            if self.relay:
+                power_kw = spec.rated_kw
+            elif spec.role is not Role.GENERATOR:
+                power_kw = 0.0
         self._plant.command(spec.name, power_kw)

@@ -6,6 +6,7 @@ from drivers.clock import Clock
 from drivers.device import DeviceSpec, Role
 from drivers.modbus.uses import AMOUNTS, Control, Steps, Use
 from sim.devices.memory import Memory
+from sim.devices.metering import EnergyCounters, as_reported
 from sim.devices.terminals import Terminals
 from sim.faults.injector import Injector
 from sim.faults.script import Kind
@@ -24,20 +25,17 @@ class Gauges:
         self._memory = memory
         self._plant = plant
         self._clock = clock
-        self._counted_until = clock.now()
-        self._forward_wh = self._reverse_wh = _FIRST_WH
+        self._energy = EnergyCounters(clock, _FIRST_WH)
 
     def refresh(self) -> None:
-        read, memory, settings = self._read, self._memory, self.spec.settings
-        reading, now = self._plant.read(self.spec.name, self._clock.monotonic()), self._clock.now()
-        watts = 1000 * (reading.power_kw or 0.0) * (-1 if settings.invert_power else 1) / settings.power_scale
-        wh, self._counted_until = watts * max(now - self._counted_until, 0.0) / 3600, now
-        self._forward_wh += max(wh, 0.0)
-        self._reverse_wh += max(-wh, 0.0)
+        read, memory = self._read, self._memory
+        reading = self._plant.read(self.spec.name, self._clock.monotonic())
+        watts = 1000 * as_reported(reading.power_kw or 0.0, self.spec.settings)
+        self._energy.count(watts)
         memory.set_total(read.power_w, watts + memory.total(read.battery_w))
         memory.set_total(read.soc_percent, 100 * (reading.soc or 0.0))
-        memory.set_total(read.forward_wh, self._forward_wh)
-        memory.set_total(read.reverse_wh, self._reverse_wh)
+        memory.set_total(read.forward_wh, self._energy.forward_wh)
+        memory.set_total(read.reverse_wh, self._energy.reverse_wh)
         for names, kw in ((read.max_charge_w, reading.max_charge_kw), (read.max_discharge_w, reading.max_discharge_kw)):
             memory.set_total(names, 1000 * ((self.spec.rated_kw or 0.0) if kw is None else kw))
         for state, is_so, usual in (
@@ -92,22 +90,22 @@ class Actuator:
             self._plant.command(self.spec.name, command_kw)
 
     def _wanted_kw(self) -> float | None:
-        if self._is_shown(self._control.release):
+        shown = next((key for key, steps in self._control.commands.items() if self._is_shown(steps)), None)
+        if shown is None or self._is_shown(self._control.release):
             return None
-        for key, steps in self._control.commands.items():
-            if self._is_shown(steps):
-                watts = 0.0 if key == "zero" else self._watts(steps, -1 if key == "charge" else 1)
-                if self.spec.role is not Role.BATTERY:
-                    return max(watts, 0.0) / 1000
-                return watts / (-1000 if self.spec.settings.invert_setpoint else 1000)
-        return None
-
-    def _watts(self, steps: Steps, direction: int) -> float:
-        amounts = [(name, value) for step in steps for name, value in step.items() if value in AMOUNTS]
+        if shown == "zero":
+            return 0.0
+        amounts = [entry for step in self._control.commands[shown] for entry in step.items() if entry[1] in AMOUNTS]
         if not amounts:
-            # What is only switched on runs at its rating; a load without one takes what it needs.
-            return self._rated_watts or math.inf
-        name, amount = amounts[0]
+            # What is only switched on runs at its rating. A load has none, and takes what it needs.
+            return self.spec.rated_kw
+        power_kw = self._watts(*amounts[0], direction=-1 if shown == "charge" else 1) / 1000
+        if self.spec.role is not Role.BATTERY:
+            return max(power_kw, 0.0)
+        return -power_kw if self.spec.settings.invert_setpoint else power_kw
+
+    def _watts(self, name: str, amount: float | str, direction: int) -> float:
+        """The power that this register asks for."""
         value = self._memory[name] or 0.0
         if amount == "magnitude":
             return direction * value

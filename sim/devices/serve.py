@@ -17,16 +17,12 @@ from drivers.tasks import in_background
 from sim.devices.mqtt_device import MqttDevice
 from sim.devices.servers import is_listening, modbus_server
 from sim.devices.terminals import Terminals
-from sim.devices.unit import ModbusUnit
+from sim.devices.unit import Members, ModbusUnit
 from sim.faults.broker import restarting_broker
 from sim.faults.injector import Injector
 from sim.faults.modbus import FaultyUnit
 from sim.faults.script import Kind
 from sim.faults.terminals import FreezingTerminals
-
-__all__ = ["LOOPBACK", "Terminals", "serve_devices", "served_at"]
-
-_Members = list[tuple[DeviceSpec, ModbusProfile]]
 
 LOOPBACK = "127.0.0.1"
 _STEP_SECONDS = 0.5
@@ -43,11 +39,10 @@ async def serve_devices(
     host: str | None = None,
     *,
     faults: Injector | None = None,
-) -> AsyncIterator[None]:
+) -> AsyncIterator[Address | None]:
     """Serve each device on the port of its url: on `host` if one is given, and otherwise on loopback.
 
-    The embedded broker starts if nothing listens at a loopback `[mqtt]` url. A broker elsewhere is used only with a
-    `host`, since simulated readings must not reach a real site by accident.
+    Yields the address of the broker, if the site has one.
     """
     check_devices(specs, mqtt)
     faults = faults or Injector((), clock)
@@ -55,28 +50,43 @@ async def serve_devices(
     async with AsyncExitStack() as stack:
         grid = next((spec for spec in specs if spec.role is Role.GRID), None)
         devices: list[ModbusUnit | MqttDevice] = []
-        for line, members in _units_by_line(specs, host).items():
-            units = [ModbusUnit(one, grid, plant, clock, faults) for one in members.values()]
-            key = next(iter(members.values()))[0][0].key
+        for line, members_by_unit in _units_by_line(specs, host).items():
+            units = [ModbusUnit(members, grid, plant, clock, faults) for members in members_by_unit.values()]
             served = [FaultyUnit(unit, faults, clock) for unit in units]
-            await stack.enter_async_context(modbus_server(line, served, f"{key}.url"))
+            await stack.enter_async_context(modbus_server(line, served, f"{units[0].key}.url"))
             devices += units
         if mqtt:
-            address = broker_address(mqtt.url)
-            if address.is_loopback and not await is_listening(address):
-                if mqtt.uses_tls:
-                    raise InputError(f"mqtt.url: nothing listens at {address}, and the embedded broker has no TLS")
-                await stack.enter_async_context(restarting_broker(_listen_at(address, host), faults, clock))
-            elif any(fault.kind is Kind.BROKER_RESTART for fault in faults.faults):
-                raise InputError(f"--faults: only the embedded broker can be restarted, and not the one at {address}")
-            if on_broker := [(spec, kind) for spec in specs if isinstance(kind := profile_of(spec), MqttProfile)]:
-                if not address.is_loopback and host is None:
-                    raise InputError(f"mqtt.url: {address} is not on loopback, and simulated devices stay there")
-                broker = BrokerConnection(mqtt, clock.pace)
-                devices += [MqttDevice(spec, kind, plant, clock, broker, faults) for spec, kind in on_broker]
-                await stack.enter_async_context(in_background(broker.run()))
+            mqtt = await stack.enter_async_context(_broker(mqtt, host, faults, clock))
+            if on_broker := [(spec, profile) for spec in specs if isinstance(profile := profile_of(spec), MqttProfile)]:
+                connection = _connection(mqtt, host, clock)
+                devices += [MqttDevice(spec, profile, plant, clock, connection, faults) for spec, profile in on_broker]
+                await stack.enter_async_context(in_background(connection.run()))
         await stack.enter_async_context(in_background(*(_keep_stepping(device, clock) for device in devices)))
-        yield
+        yield broker_address(mqtt.url) if mqtt else None
+
+
+@asynccontextmanager
+async def _broker(mqtt: MqttSettings, host: str | None, faults: Injector, clock: Clock) -> AsyncIterator[MqttSettings]:
+    """The way to the site's broker, or to the embedded one if nothing listens at a loopback url."""
+    address = broker_address(mqtt.url)
+    if not address.is_loopback or await is_listening(address):
+        if any(fault.kind is Kind.BROKER_RESTART for fault in faults.faults):
+            raise InputError(f"--faults: only the embedded broker can be restarted, and not the one at {address}")
+        yield mqtt
+        return
+    if mqtt.uses_tls:
+        raise InputError(f"mqtt.url: nothing listens at {address}, and the embedded broker has no TLS")
+    address = _listen_at(address, host)
+    async with restarting_broker(address, faults, clock):
+        yield mqtt.model_copy(update={"url": f"mqtt://{address}"})
+
+
+def _connection(mqtt: MqttSettings, host: str | None, clock: Clock) -> BrokerConnection:
+    """A broker elsewhere is used only with a `host`: simulated readings must not reach a real site by accident."""
+    address = broker_address(mqtt.url)
+    if not address.is_loopback and host is None:
+        raise InputError(f"mqtt.url: {address} is not on loopback, and simulated devices stay there")
+    return BrokerConnection(mqtt, clock.pace)
 
 
 def _listen_at(address: Address, host: str | None) -> Address:
@@ -90,16 +100,16 @@ def served_at(line: Line, host: str | None) -> Line:
     return _listen_at(line, host) if isinstance(line, Address) else line
 
 
-def _units_by_line(specs: Sequence[DeviceSpec], host: str | None) -> dict[Line, dict[int, _Members]]:
-    found: dict[Line, dict[int, _Members]] = defaultdict(lambda: defaultdict(list))
+def _units_by_line(specs: Sequence[DeviceSpec], host: str | None) -> dict[Line, dict[int, Members]]:
+    found: dict[Line, dict[int, Members]] = defaultdict(dict)
     for spec in map(with_defaults, specs):
         if isinstance(profile := profile_of(spec), ModbusProfile):
             real = modbus_address(spec.settings.url)
             line = served_at(real, host)
-            members = found[line][spec.settings.unit]
+            members = found[line].get(spec.settings.unit, ())
             if members and modbus_address(members[0][0].settings.url) != real:
                 raise InputError(f"{spec.key}.url: {members[0][0].key} is simulated at {line} too; use another port")
-            members.append((spec, profile))
+            found[line][spec.settings.unit] = [*members, (spec, profile)]
     return found
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from pymodbus.constants import ExcCodes
 
@@ -14,25 +15,23 @@ from drivers.modbus.uses import Sum
 from drivers.profiles.sunspec import SunSpecProfile
 from sim.devices.memory import Memory
 from sim.devices.profile_device import Actuator, Gauges
-from sim.devices.sunspec import SunSpecDevice, SunSpecUnit
+from sim.devices.sunspec.chain import Chain
+from sim.devices.sunspec.device import SunSpecDevice
 from sim.devices.terminals import Terminals
 from sim.faults.injector import Injector
+
+Members = Sequence[tuple[DeviceSpec, ModbusProfile]]
+"""The devices of a site that are on one unit."""
 
 
 class ModbusUnit:
     def __init__(
-        self,
-        members: Sequence[tuple[DeviceSpec, ModbusProfile]],
-        grid: DeviceSpec | None,
-        plant: Terminals,
-        clock: Clock,
-        faults: Injector,
+        self, members: Members, grid: DeviceSpec | None, plant: Terminals, clock: Clock, faults: Injector
     ) -> None:
         """A device that steers the grid measures it too, even if the site reads `grid` from another."""
         self.id = members[0][0].settings.unit
         self.names = [spec.name for spec, _ in members]
-        self.writes = 0
-        """How many write requests have come, taken or not."""
+        self.key = members[0][0].key
         self._faults = faults
         self._memory = memory = Memory(_own_profile(members))
         self._gauges: list[Gauges] = []
@@ -43,8 +42,7 @@ class ModbusUnit:
             use = profile.use(spec.role)
             if isinstance(profile, SunSpecProfile) and profile.reads_chain(spec.role):
                 seen = _WithBattery(plant, memory, use.read.battery_w) if use else plant
-                self._sunspec.append(SunSpecDevice(spec, seen, clock, faults, profile.sunspec))
-                self._sunspec[-1].has_timer = spec.role not in profile.keeps_command
+                self._sunspec.append(SunSpecDevice(spec, profile, seen, clock, faults))
             if use:
                 self._gauges.append(Gauges(spec, use, memory, plant, clock))
             if use and use.control:
@@ -52,14 +50,13 @@ class ModbusUnit:
         if grid and grid.name not in self.names and (use := memory.profile.use(Role.GRID)):
             as_wired = grid.settings.model_copy(update={"invert_power": False, "power_scale": 1.0})
             self._gauges.append(Gauges(replace(grid, settings=as_wired), use, memory, plant, clock))
-        self._chain = SunSpecUnit(self._sunspec) if self._sunspec else None
-        self._in_chain = range(self._chain.base, self._chain.base + len(self._chain.image())) if self._chain else ()
-        addresses = [*(address for _, address in memory.words), *self._in_chain]
+        self._chain = Chain(self._sunspec) if self._sunspec else None
+        addresses = [*(address for _, address in memory.words), *(self._chain.addresses if self._chain else ())]
         self.addresses = range(min(addresses), max(addresses) + 1)
 
     def read(self, address: int, count: int, table: Bank = "holding") -> list[int] | ExcCodes:
         self._refresh()
-        if self._chain and address in self._in_chain and address + count - 1 in self._in_chain:
+        if self._chain and address in self._chain.addresses and address + count - 1 in self._chain.addresses:
             return self._chain.read(address, count)
         words = [self._memory.words.get((table, place)) for place in range(address, address + count)]
         if count > self._memory.profile.max_registers:
@@ -69,8 +66,7 @@ class ModbusUnit:
         return [word or 0 for word in words]
 
     def write(self, address: int, values: Sequence[int]) -> ExcCodes | None:
-        self.writes += 1
-        if self._chain and address in self._in_chain:
+        if self._chain and address in self._chain.addresses:
             return self._chain.write(address, values)
         touched = {one: self._memory.touched(one.names, address, len(values)) for one in self._actuators}
         registers = [self._memory.profile.registers[name] for names in touched.values() for name in names]
@@ -112,7 +108,8 @@ class _WithBattery:
         return replace(reading, power_kw=reading.power_kw + self._memory.total(self._battery_w) / 1000)
 
 
-def _own_profile(members: Sequence[tuple[DeviceSpec, ModbusProfile]]) -> ModbusProfile:
+def _own_profile(members: Members) -> ModbusProfile:
+    """The profile that gives the unit its vendor's registers. There can be only one."""
     (first, profile), *others = [member for member in members if member[1].registers] or members[:1]
     for spec, other in others:
         if other != profile:
@@ -121,4 +118,5 @@ def _own_profile(members: Sequence[tuple[DeviceSpec, ModbusProfile]]) -> ModbusP
 
 
 def _longest_gap(words: Sequence[int | None]) -> int:
-    return max(map(len, "".join("-" if word is None else " " for word in words).split()), default=0)
+    """The most registers in a row that the profile does not list."""
+    return max((len(list(run)) for word, run in groupby(words) if word is None), default=0)

@@ -6,17 +6,19 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.series.site_series import read_series
 from drivers.clock import Clock
+from drivers.errors import DeviceError
 from drivers.fleet import Fleet
+from drivers.profiles import profile_of
 from drivers.settings import MqttSettings
-from sim.bench.bench import Bench
-from sim.bench.wiring import wire_to_loopback
+from sim.devices.mqtt_device import MqttDevice
 from sim.devices.mqtt_orders import Orders
 from sim.devices.serve import serve_devices
+from sim.faults.injector import Injector
 from tests.drivers.mqtt.rig import bound, device_of
 from tests.drivers.rig import StandInPlant, lasting, until
-from tests.support import MIDNIGHT, battery, free_port, grid, make_site
+from tests.sim.rig import holds, running
+from tests.support import battery, free_port, grid, make_site
 
 
 def history(spec, messages, seconds):
@@ -81,6 +83,25 @@ async def test_a_relay_is_switched_seen_and_handed_back(profile, role, power_kw,
         await until(lambda: plant.commands == {"it": at_rest})
 
 
+async def test_states_that_a_broker_did_not_take_are_not_sent_later():
+    sent = []
+
+    async def refuse(topic, payload):
+        raise DeviceError("the broker is down")
+
+    async def take(topic, payload):
+        sent.append(topic)
+
+    spec, clock = device_of("tasmota", "load"), SimpleNamespace(monotonic=lambda: 0)
+    broker = SimpleNamespace(subscribe=lambda *_: None, publish=refuse)
+    plant = StandInPlant(it={"power_kw": 1})
+    simulated = MqttDevice(spec, profile_of(spec), plant, clock, broker, Injector((), clock))
+    await simulated.step()
+    broker.publish = take
+    await simulated.step()
+    assert sent == []
+
+
 def device(profile, topic, **more):
     return {"profile": profile, "topic": topic} | more
 
@@ -108,9 +129,7 @@ GX = device("victron-gx-mqtt", "c0ffee", options={"phases": 3})
     ],
     ids=["victron", "shelly and tasmota"],
 )
-async def test_the_daemon_holds_the_import_limit_on_the_bench(tables):
-    site = wire_to_loopback(make_site(**tables), keep_addresses=False)
-    trial = Bench(site, read_series(site), MIDNIGHT, MIDNIGHT + 30, 10, None)
-    await trial.run()
-    report = trial.report()
-    assert report.passed, str(report)
+async def test_the_daemon_holds_the_import_limit(tables):
+    site = make_site(**tables)
+    async with running(site) as rig:
+        await holds(rig, lambda kw: kw["grid"] < 6.1 and kw["house"] == site.loads["house"].series, seconds=10)

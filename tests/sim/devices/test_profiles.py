@@ -1,23 +1,21 @@
 """The simulator behind each shipped Modbus profile."""
 
-import asyncio
-
 import pytest
 
-from controller.series.site_series import read_series
 from drivers.clock import Clock
 from drivers.fleet import Fleet
 from drivers.profiles import load_profile
-from sim.bench.rig import Rig
-from sim.bench.wiring import wire_to_loopback
 from sim.devices.serve import serve_devices
 from sim.devices.unit import ModbusUnit
 from sim.faults.injector import Injector
+from sim.faults.script import Fault
+from sim.plant.plant import Plant
 from tests.drivers.modbus.images import IMAGES, READINGS, WRITES
 from tests.drivers.modbus.support import device_spec
 from tests.drivers.rig import StandInPlant, lasting, until
 from tests.drivers.test_keeper import HandClock
-from tests.support import MIDNIGHT, battery, free_port, grid, make_site
+from tests.sim.rig import holds, running
+from tests.support import MIDNIGHT, battery, free_port, grid, make_series, make_site
 
 STATE = {
     "grid": {"power_kw": -0.7},
@@ -80,16 +78,25 @@ async def test_an_sma_inverter_keeps_its_limit():
     assert plant.commands == {"pv": 0}
 
 
-async def reaches(site, condition):
-    site = wire_to_loopback(site)
-    rig = Rig(site, read_series(site), MIDNIGHT, MIDNIGHT + 3600, 10)
-    running = asyncio.create_task(rig.run())
-    try:
-        await until(lambda: running.done() or condition(lambda name: rig.plant.read(name, 0).power_kw or 0.0))
-        return not running.done() or running.result()
-    finally:
-        running.cancel()
-        await asyncio.wait([running])
+SWITCH = """
+protocol = "modbus"
+registers = { power = { address = 0 }, relay = { address = 1 } }
+[[use]]
+roles = ["load"]
+read = { power_w = "power" }
+control = { set = [{ relay = 1 }], zero = [{ relay = 0 }], release = [{ relay = 2 }] }
+"""
+
+
+def test_a_load_that_is_only_switched_on_takes_what_it_needs(tmp_path):
+    (profile := tmp_path / "switch.toml").write_text(SWITCH)
+    site = make_site(grid=grid(), load={"pump": {"series": 3, "priority": 1, "device": on(str(profile))}})
+    plant, clock = Plant(site, make_series({}), MIDNIGHT), Clock()
+    unit = ModbusUnit([(site.devices[0], load_profile(str(profile)))], None, plant, clock, Injector((), clock))
+    for relay, power_kw in [(0, 0), (1, 3)]:
+        assert unit.write(1, [relay]) is None
+        plant.advance(1)
+        assert plant.power_kw["pump"] == power_kw
 
 
 def on(name):
@@ -104,7 +111,8 @@ async def test_the_daemon_covers_a_load_through_each_battery(name):
         load={"house": {"series": 2.0}},
         planner={"horizon": "2h"},
     )
-    assert await reaches(site, lambda kw: abs(kw("grid")) < 0.3 and kw("bank") > 1.7)
+    async with running(site) as rig:
+        await until(lambda: abs(rig.plant.power_kw["grid"]) < 0.3 and rig.plant.power_kw["bank"] > 1.7)
 
 
 @pytest.mark.parametrize("name", [name for name, role in WRITES if role == "pv"])
@@ -116,10 +124,21 @@ async def test_the_daemon_holds_an_export_limit_through_each_inverter(name):
         pv={"roof": {"rated_kw": 5, "series": 4.0, "device": on(name)}},
         planner={"horizon": "2h"},
     )
-    curtailed = []
+    async with running(site) as rig:
+        await holds(rig, lambda kw: 0.7 < kw["roof"] < 1.05, seconds=2)
 
-    def is_curtailed(kw):
-        curtailed.append(kw("roof") > 3)
-        return any(curtailed) and 0.7 < kw("roof") < 1.05
 
-    assert await reaches(site, is_curtailed)
+async def test_the_daemon_carries_an_outage_with_a_deep_sea_generator_and_then_stops_it():
+    diesel = {"max_kw": 10, "cost_per_kwh": 0.6, "warm_up": "1s", "cool_down": "1s", "device": on("deep-sea-gencomm")}
+    site = make_site(
+        grid=grid(),
+        battery={"bank": battery(soc_initial=0.5)},
+        generator={"diesel": diesel},
+        load={"house": {"series": 8.0}},
+        planner={"horizon": "2h"},
+    )
+    outage = [Fault(kind="outage", at="0s", duration="1h")]
+    async with running(site, outage) as rig:
+        await holds(rig, lambda kw: kw["grid"] == 0 and kw["diesel"] > 3 and kw["house"] == pytest.approx(8))
+        outage.clear()
+        await until(lambda: rig.plant.grid.up and not rig.plant.generators["diesel"].on)

@@ -21,10 +21,10 @@ from tests.support import free_port
 
 
 @asynccontextmanager
-async def scanned(role, plant, rated_kw=5.0, clock=None):
+async def scanned(role, plant, rated_kw=5.0, clock=None, **settings):
     """The models of one simulated device by ID, as pysunspec2 finds them."""
     port = free_port()
-    async with serve_devices([sunspec("it", role, port, rated_kw)], None, plant, clock or Clock(speed=10)):
+    async with serve_devices([sunspec("it", role, port, rated_kw, **settings)], None, plant, clock or Clock(speed=10)):
         client = SunSpecModbusClientDeviceTCP(slave_id=1, ipaddr="127.0.0.1", ipport=port, timeout=30)
         await asyncio.to_thread(client.scan)
         yield {model.model_id: model for model in client.model_list}
@@ -62,13 +62,17 @@ async def test_pysunspec2_reads_every_device(role, share, powers, ratings, rated
         assert [place for *place, point in points if point.pdef.get("mandatory") == "M" and point.value is None] == []
 
 
-async def test_a_meter_counts_energy_in_calendar_time():
+@pytest.mark.parametrize(
+    ("settings", "counter", "wh"),
+    [({}, "TotWhExp", 6000), ({"invert_power": True, "power_scale": 2}, "TotWhImp", 3000)],
+)
+async def test_a_meter_counts_the_power_that_it_reports_in_calendar_time(settings, counter, wh):
     clock = Clock(speed=10)
     clock.now = lambda: 0
-    async with scanned("grid", StandInPlant(it={"power_kw": -3}), clock=clock) as models:
+    async with scanned("grid", StandInPlant(it={"power_kw": -3}), clock=clock, **settings) as models:
         clock.now = lambda: 7200
         await asyncio.to_thread(models[203].read)
-        assert models[203].TotWhExp.cvalue == pytest.approx(6000, abs=10)
+        assert models[203].points[counter].cvalue == pytest.approx(wh, abs=10)
 
 
 @pytest.mark.needs("mbpoll")
@@ -124,6 +128,19 @@ async def test_an_mqtt_device_on_the_embedded_broker_obeys_and_reverts(capfd):
         await client.publish("rig/turbine/set", '{"power_kw": 0.5, "valid_for_seconds": 1}')
         await until(lambda: plant.history == [("turbine", 0.5), ("turbine", None)])
     assert capfd.readouterr() == ("", "")
+
+
+async def test_mqtt_devices_follow_the_embedded_broker_to_another_host():
+    port, plant = free_port(), StandInPlant(turbine={"power_kw": 1})
+    mqtt = MqttSettings(url=f"mqtt://127.0.0.1:{port}")
+    async with (
+        serve_devices([mqtt_json("turbine", "wind")], mqtt, plant, Clock(speed=10), "127.0.0.2") as broker,
+        aiomqtt.Client("127.0.0.2", port) as client,
+        asyncio.timeout(30),
+    ):
+        assert broker == ("127.0.0.2", port)
+        await client.subscribe("rig/turbine/state")
+        assert json.loads((await anext(client.messages)).payload) == {"power_kw": 1}
 
 
 async def test_a_port_in_use_is_bad_input():

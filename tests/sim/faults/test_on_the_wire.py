@@ -27,10 +27,11 @@ def fault(kind, device=None, **keys):
     return Fault(kind=kind, at="0s", duration="1h", **keys | ({"device": device} if device else {}))
 
 
-def bank(profile):
+def bank(profile, *, impatient=False):
+    """Only a test that waits for silence to be noticed is `impatient`: on a busy machine any reply can be late."""
     if profile == "sunspec":
-        return sunspec("bank", "battery", free_port(), revert="1h", timeout="300ms")
-    return mqtt_json("bank", "battery", revert="1h", max_age="2s")
+        return sunspec("bank", "battery", free_port(), revert="1h", timeout="300ms" if impatient else "20s")
+    return mqtt_json("bank", "battery", revert="1h", max_age="2s" if impatient else "200s")
 
 
 def broker():
@@ -62,7 +63,7 @@ async def some_readings(rig, name, seconds=2):
     ],
 )
 async def test_a_broken_link_is_reported_and_mends(profile, kind, error):
-    async with wired([bank(profile)], StandInPlant(bank={"power_kw": 1})) as rig:
+    async with wired([bank(profile, impatient=True)], StandInPlant(bank={"power_kw": 1})) as rig:
         await until(lambda: rig.fleet.health()["bank"].online)
         rig.injector.faults = [fault(kind, None if kind == "broker-restart" else "bank")]
         await until(lambda: error in (rig.fleet.health()["bank"].error or ""))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from drivers.device import Role
-from sim.devices.block import Block
+from sim.devices.sunspec.block import Block
 
 
 @dataclass(frozen=True, slots=True)

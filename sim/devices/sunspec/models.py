@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from drivers.device import DeviceSpec, Reading, Role
 from drivers.sunspec.options import SunSpecOptions
-from sim.devices.block import Block, scale_for
+from sim.devices.metering import EnergyCounters, as_reported
+from sim.devices.sunspec.block import Block, scale_for
 
 _VOLTS, _LINE_VOLTS, _HERTZ, _CELSIUS = 230.0, 400.0, 50.0, 35.0
 _DECADE_HOURS = 87660
@@ -14,24 +15,23 @@ _DECADE_HOURS = 87660
 
 @dataclass(frozen=True, slots=True)
 class Sample:
+    """What one device has to show at one moment."""
+
     spec: DeviceSpec
     reading: Reading
-    forward_wh: float
-    """The energy that has flowed in the direction of positive power."""
-    reverse_wh: float
+    energy: EnergyCounters
     throttled: bool
     options: SunSpecOptions
-    partner_watts: float = 0.0
+    partner_watts: float
     """The power of the battery or the PV on the same hybrid inverter."""
 
     @property
     def own_watts(self) -> float | None:
         if self.reading.power_kw is None:
             return None
-        settings = self.spec.settings
+        watts = 1000 * as_reported(self.reading.power_kw, self.spec.settings)
         is_reversed_meter = not self.spec.role.is_source and self.options.meter_positive == "export"
-        sign = -1 if settings.invert_power != is_reversed_meter else 1
-        return sign * 1000 * self.reading.power_kw / settings.power_scale
+        return -watts if is_reversed_meter else watts
 
     @property
     def watts(self) -> float | None:
@@ -110,26 +110,27 @@ def _show_power(block: Block, sample: Sample, phase_watts: str, phase_amps: str)
 
 
 def _inverter_state(sample: Sample) -> int:
-    """Sleeping, tracking or throttled, as model 103 numbers them."""
+    sleeping, tracking, throttled = 2, 4, 5
     if sample.throttled:
-        return 5
-    return 4 if sample.watts or sample.spec.role is Role.BATTERY else 2
+        return throttled
+    return tracking if sample.watts or sample.spec.role is Role.BATTERY else sleeping
 
 
 def _show_inverter(block: Block, sample: Sample) -> None:
     _show_power(block, sample, "", "AphA AphB AphC")
-    block.set(WH=sample.forward_wh, St=_inverter_state(sample))
+    block.set(WH=sample.energy.forward_wh, St=_inverter_state(sample))
 
 
 def _show_meter(block: Block, sample: Sample) -> None:
     _show_power(block, sample, "WphA WphB WphC", "AphA AphB AphC")
-    block.set(TotWhImp=sample.forward_wh, TotWhExp=sample.reverse_wh)
+    block.set(TotWhImp=sample.energy.forward_wh, TotWhExp=sample.energy.reverse_wh)
     live = sample.reading.grid_up is not False
     block.set(**_each("PhV PhVphA PhVphB PhVphC", _VOLTS * live), Hz=_HERTZ * live)
     block.set(**_each("PPV PhVphAB PhVphBC PhVphCA", _LINE_VOLTS * live))
 
 
 def _show_modules(block: Block, sample: Sample) -> None:
+    """A hybrid's DC side: its strings share the PV, and its battery has a module for each direction."""
     options, own_watts = sample.options, sample.own_watts or 0.0
     is_battery = sample.spec.role is Role.BATTERY
     pv_watts, battery_watts = (sample.partner_watts, own_watts) if is_battery else (own_watts, sample.partner_watts)
@@ -143,7 +144,8 @@ def _show_modules(block: Block, sample: Sample) -> None:
 
 def _show_der(block: Block, sample: Sample) -> None:
     _show_power(block, sample, "WL1 WL2 WL3", "AL1 AL2 AL3")
-    block.set(TotWhInj=sample.forward_wh, TotWhAbs=sample.reverse_wh, InvSt=_inverter_state(sample) - 1)
+    block.set(TotWhInj=sample.energy.forward_wh, TotWhAbs=sample.energy.reverse_wh)
+    block.set(InvSt=_inverter_state(sample) - 1)  # the states of model 103, counted from 0
     following, forming = 0b01, 0b10
     islanded = sample.reading.grid_up is False
     block.set(St=sample.reading.running is not False, ConnSt=not islanded, DERMode=forming if islanded else following)

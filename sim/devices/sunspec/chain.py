@@ -1,0 +1,72 @@
+"""The chain of SunSpec models that one Modbus unit serves."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pymodbus.constants import ExcCodes
+
+from drivers.device import Role
+from sim.devices.sunspec.block import Block
+from sim.devices.sunspec.device import SunSpecDevice
+
+_USUAL_BASE = 40000
+_MARKER = (0x5375, 0x6E53)  # "SunS"
+_END_MODEL = (0xFFFF, 0)
+
+
+class _Link(NamedTuple):
+    start: int
+    block: Block
+    device: SunSpecDevice | None
+    """None for a meter that the site does not use, and that only keeps a later one in its place."""
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.block.registers)
+
+
+class Chain:
+    """Usually of one device, or of an inverter and its meter."""
+
+    def __init__(self, devices: Sequence[SunSpecDevice]) -> None:
+        given = devices[0].spec.settings.base
+        base = _USUAL_BASE if given is None else given
+        self._links: list[_Link] = []
+        address = base + len(_MARKER)
+        for block, device in _in_order(devices):
+            self._links.append(_Link(address, block, device))
+            address += len(block.registers)
+        self.addresses = range(base, address + len(_END_MODEL))
+
+    def read(self, address: int, count: int) -> list[int]:
+        for link in self._links:
+            if link.device and link.start < address + count and address < link.end:
+                link.device.refresh(link.block)
+        words = [*_MARKER, *(word for link in self._links for word in link.block.registers), *_END_MODEL]
+        return words[address - self.addresses.start :][:count]
+
+    def write(self, address: int, values: Sequence[int]) -> ExcCodes | None:
+        """A write must lie within one model."""
+        for link in self._links:
+            if link.device and link.start <= address and address + len(values) <= link.end:
+                return link.device.write(link.block, address - link.start, values)
+        return ExcCodes.ILLEGAL_ADDRESS
+
+
+def _in_order(devices: Sequence[SunSpecDevice]) -> Iterator[tuple[Block, SunSpecDevice | None]]:
+    """Inverters, and then meters by their number. A hybrid's battery adds to its PV only the models that this lacks."""
+    hybrid = {device.spec.role: device for device in devices if 160 in device.blocks}
+    pv, battery = hybrid.get(Role.PV), hybrid.get(Role.BATTERY)
+    if pv and battery:
+        pv.partner, battery.partner = battery, pv
+    meters = 0
+    for device in sorted(devices, key=_meter_number):
+        for _ in range(meters + 1, _meter_number(device)):
+            yield Block(203), None
+        meters = _meter_number(device)
+        shared = pv.blocks if pv and device is battery else {}
+        yield from ((block, device) for block in device.blocks.values() if block.id not in shared)
+
+
+def _meter_number(device: SunSpecDevice) -> int:
+    return 0 if device.spec.role.is_source else device.spec.settings.meter or device.options.meter
