@@ -43,19 +43,24 @@ class CommandExpiry:
         self._seen: dict[str, int] = {}
         self._age: dict[str, float] = defaultdict(float)
         self._oldest = 0.0
+        self._overdue: set[str] = set()
         self._failed_at: float | None = None
 
     def observe(self, control_seconds: float) -> None:
         for name, revert in self._revert.items():
             writes = self._writes.get(name, 0)
             stands = self._plant.command_kw(name) is not None and writes == self._seen.get(name)
-            self._seen[name], self._age[name] = writes, self._age[name] + control_seconds if stands else 0.0
+            self._seen[name] = writes
+            self._age[name] = self._age[name] + control_seconds if stands else 0.0
             self._oldest = max(self._oldest, self._age[name])
             if self._age[name] > revert + self._slack:
+                self._overdue.add(name)
                 self._failed_at = self._failed_at or self._excuses.seconds
 
     def check(self) -> Check:
         detail = f"the oldest command in force had not been renewed for {self._oldest:.0f} s"
+        if self._overdue:
+            detail += f"; held beyond the revert time by {', '.join(sorted(self._overdue))}"
         figures = {"oldest_seconds": self._oldest}
         return Check("commands expire", self._failed_at is None, detail, figures, self._failed_at)
 

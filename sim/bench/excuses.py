@@ -25,14 +25,6 @@ class Excuses:
         self._faults = faults
         self._on_broker = {spec.name for spec in site.devices if is_on_broker(spec)}
 
-    def is_unsound(self, name: str | None) -> bool:
-        """Whether this device, or its broker, has a fault or is recovering from one."""
-        return any(
-            fault.device == name or (fault.kind is Kind.BROKER_RESTART and name in self._on_broker)
-            for fault in self._recent()
-            if name is not None
-        )
-
     def for_the_grid(self, sign: int) -> bool:
         """Whether import (1) or export (-1) beyond its limit is excused."""
         if not any(self._recent()):
@@ -47,11 +39,11 @@ class Excuses:
         if any(fault.kind is Kind.FREEZE and fault.device == name for fault in self._recent()):
             return True
         forms_the_grid = name == self._site.grid_former and not self._grid_is_up
-        return forms_the_grid and any(map(self.is_unsound, self._site.assets.keys() - {GRID}))
+        return forms_the_grid and any(map(self._is_unsound, self._site.assets.keys() - {GRID}))
 
     def for_timers(self) -> bool:
         """A generator that is cut off stops on its revert timer."""
-        return any(map(self.is_unsound, self._site.generators))
+        return any(map(self._is_unsound, self._site.generators))
 
     @property
     def engine_seconds(self) -> float:
@@ -65,8 +57,16 @@ class Excuses:
     def _recent(self) -> Iterator[Fault]:
         return (fault for fault in self._faults if fault.at <= self.seconds < fault.end + RECOVERY_SECONDS)
 
+    def _is_unsound(self, name: str) -> bool:
+        """Whether this device, or its broker, has a fault or is recovering from one."""
+        return any(
+            fault.device == name or (fault.kind is Kind.BROKER_RESTART and name in self._on_broker)
+            for fault in self._recent()
+        )
+
     def _is_blind(self) -> bool:
-        return self.is_unsound(GRID if self._grid_is_up else self._site.grid_former)
+        meter = GRID if self._grid_is_up else self._site.grid_former
+        return meter is not None and self._is_unsound(meter)
 
     def _is_settling(self) -> bool:
         """A load step is plain to see at once, so it earns no time."""
@@ -79,7 +79,7 @@ class Excuses:
             battery = model.battery
             room = model.soc - lowest_soc(battery, self._grid_is_up) if sign > 0 else battery.soc_max - model.soc
             limit_kw = model.max_discharge_kw(0) if sign > 0 else model.max_charge_kw(0)
-            if room > _SOC_ROOM and sign * model.power_kw < _POWER_ROOM * limit_kw and not self.is_unsound(name):
+            if room > _SOC_ROOM and sign * model.power_kw < _POWER_ROOM * limit_kw and not self._is_unsound(name):
                 return True
         return False
 
@@ -87,5 +87,5 @@ class Excuses:
         return any(
             model.power_kw < _POWER_ROOM * model.generator.max_kw if model.on else model.may_switch
             for name, model in self._plant.generators.items()
-            if not self.is_unsound(name) and not model.generator.is_heat_led
+            if not self._is_unsound(name) and not model.generator.is_heat_led
         )

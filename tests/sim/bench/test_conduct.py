@@ -62,6 +62,7 @@ def test_a_command_that_outlives_its_revert_time():
     assert expiry.check().passed
     run(plant, excuses, expiry.observe, 15)
     assert not expiry.check().passed
+    assert expiry.check().detail.endswith("held beyond the revert time by main")
 
 
 @pytest.mark.parametrize(
