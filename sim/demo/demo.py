@@ -1,11 +1,9 @@
-"""A day of a made site, ending with the daemon's cost beside that of the simple rule."""
+"""A day of a made site, shown as it runs."""
 
 import asyncio
 import math
 import secrets
 import tempfile
-from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +14,10 @@ from controller.series.site_series import SiteSeries
 from controller.series.times import DAY, HOUR, next_boundary
 from controller.site import IMPORT_PRICE, Site
 from drivers.tasks import until_first_ends
-from sim.backtest.backtest import backtest
 from sim.bench.rig import Rig
 from sim.bench.wiring import wire_to_loopback
 from sim.demo import display
+from sim.demo.ending import ending
 from sim.demo.past import record_past
 from sim.synthetic import typical_year
 
@@ -35,7 +33,7 @@ async def run_demo(site: Site, speed: float, wall_seconds: float | None) -> None
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     console.print("Starting the daemon, a simulated plant and an MQTT broker on loopback.")
     series = typical_year(site)
-    start = interesting_start(site, series)
+    start = ordinary_evening(site, series)
     last = series.span[1] if series.span else math.inf
     end = min(start + (DAY if wall_seconds is None else wall_seconds * speed), last)
     token = secrets.token_urlsafe(16)
@@ -47,18 +45,23 @@ async def run_demo(site: Site, speed: float, wall_seconds: float | None) -> None
             await until_first_ends(rig.run(), _show(rig, series, console, token))
         finally:
             if rig.begun.is_set() and rig.plant.time > start:
-                console.print("\n".join(_comparison(rig, series)))
+                console.print(ending(rig.plant, series, start))
 
 
-def interesting_start(site: Site, series: SiteSeries) -> float:
-    """The evening that begins the widest swing in price, among the sunnier half of the year's days."""
+def ordinary_evening(site: Site, series: SiteSeries) -> float:
+    """The start of the day with the median swing in price, among the sunnier half of the year's days.
+
+    Planning earns most where prices swing most, so the widest swing would flatter it.
+    """
     price = series.curves[IMPORT_PRICE]
     days = np.arange(price.start + _HISTORY_DAYS * DAY, price.end - 3 * DAY, DAY)
     starts = np.array([next_boundary(day, DAY, site.zone) + _START_HOUR * HOUR for day in days])
-    hours = [start + HOUR * np.arange(25.0) for start in starts]
-    swing = np.array([np.ptp(price.mean_over(edges)) for edges in hours])
-    sun = np.array([sum(series.curves[name].mean_over(edges[:2])[0] for name in site.pv) for edges in hours])
-    return float(starts[np.where(sun >= np.median(sun), swing, 0).argmax()])
+    swing = np.array([np.ptp(price.mean_over(start + HOUR * np.arange(25.0))) for start in starts])
+    edges = np.append(starts[0] - DAY, starts)
+    sun = sum((series.curves[name].mean_over(edges) for name in site.pv), np.zeros(len(starts)))
+    sunny = sun >= np.median(sun)
+    by_swing = starts[sunny][swing[sunny].argsort()]
+    return float(by_swing[len(by_swing) // 2])
 
 
 async def _show(rig: Rig, series: SiteSeries, console: Console, token: str) -> None:
@@ -75,15 +78,3 @@ async def _show(rig: Rig, series: SiteSeries, console: Console, token: str) -> N
             price = series.curves[IMPORT_PRICE].at(status.time)
             live.update(display.panel(status, price, rig.plant.totals.cost), refresh=True)
             await asyncio.sleep(_FRAME_SECONDS)
-
-
-def _comparison(rig: Rig, series: SiteSeries) -> Iterator[str]:
-    site, plant = rig.site, rig.plant
-    start, end = (datetime.fromtimestamp(time, UTC) for time in (rig.start, plant.time))
-    rule = backtest(site, series, start=start, end=end, strategies=["rule"]).strategies["rule"]
-    stored_kwh = sum(plant.soc[name] * battery.capacity_kwh for name, battery in site.batteries.items())
-    hours, minutes = divmod(round((plant.time - rig.start) / 60), 60)
-    yield f"\nAfter {hours} h {minutes} min of simulated time:"
-    for name, cost, kwh in [("gridhelm", plant.totals.cost, stored_kwh), ("simple rule", rule.cost, rule.stored_kwh)]:
-        yield f"  {name:12} cost {cost:z6.2f} {site.about.currency}, with {kwh:.1f} kWh in store"
-    yield "The rule stores every surplus and covers every deficit. Energy in store is not in the cost."

@@ -33,7 +33,7 @@ def panel(status: Status, price: float | None, cost: float) -> Panel:
         if (soc := status.reading(name).soc) is not None:
             bar = Bar(1.0, 0.0, soc, color=_COLOURS[Role.BATTERY], bgcolor="grey23")
             table.add_row("SoC", f"{soc:.1%}", bar, Text(name, style="dim"))
-    table.add_row("cost", f"{cost:.2f}", Text(_price(price, site.about.currency), style="dim"), "")
+    table.add_row("cost", f"{cost:z.2f}", Text(_price(price, site.about.currency), style="dim"), "")
     alarms = [Text(alarm, style="red") for alarm in status.decision.alarms.values()]
     title = Text.assemble(f"{_local_time(status)}  mode ", (str(mode), f"bold {_MODE_COLOURS.get(mode, 'yellow')}"))
     return Panel(Group(table, *alarms), title=title, title_align="left", subtitle="Ctrl-C ends", expand=False)
