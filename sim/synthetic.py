@@ -7,14 +7,12 @@ from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
-import pvlib
 
 from controller.series.curve import Curve, Floats
 from controller.series.site_series import SiteSeries
 from controller.series.times import DAY, HOUR, local_seconds, step_edges, utc_offset
 from controller.site import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, MAX_EXPORT, MAX_IMPORT, Grid, Site
 from controller.site.column import Column, PriceColumn
-from sim.physics.pv import array_kw
 from sim.physics.rotor import rotor_kw
 
 YEAR = 2025
@@ -52,7 +50,7 @@ def typical_year(site: Site, seed: int = 0) -> SiteSeries:
     start, end = (datetime(year, 1, 1, tzinfo=site.zone).timestamp() for year in (YEAR, YEAR + 1))
     edges = step_edges(start, end, _STEP)
     middles = edges[:-1] + _STEP / 2
-    clock = local_seconds(middles, site.zone)
+    local_time = local_seconds(middles, site.zone)
     weather = _weather_at(site, middles)
     random = np.random.default_rng(seed)
     columns = {key: source for key, source in site.sources.items() if isinstance(source, Column)}
@@ -62,18 +60,22 @@ def typical_year(site: Site, seed: int = 0) -> SiteSeries:
     values |= _by_physics(site, weather)
     loads = [name for name in site.loads if name in columns]
     mean_load_kw = _mean_load_kw(site, generation_kw=sum(float(power.mean()) for power in values.values()))
-    spot = _spot_price(clock, weather, random)
+    spot = _spot_price(local_time, weather, random)
     for key in (IMPORT_PRICE, EXPORT_PRICE):
         if isinstance(price := columns.get(key), PriceColumn):
             values[key] = (spot + price.add) * (1 + price.tax)
-    values |= {name: mean_load_kw / len(loads) * _load_shape(clock, weather, random) for name in loads}
-    values |= _thermal_loads(site, clock, weather)
+    values |= {name: mean_load_kw / len(loads) * _load_shape(local_time, weather, random) for name in loads}
+    values |= _thermal_loads(site, local_time, weather)
     if site.grid:
-        values |= _grid_limits(site, site.grid, clock, weather) | {AVAILABLE: _availability(len(clock), random)}
+        values |= _grid_limits(site, site.grid, local_time, weather) | {
+            AVAILABLE: _availability(len(local_time), random)
+        }
     return SiteSeries({key: Curve(edges, values[key]) for key in columns if key not in site.guides})
 
 
 def _by_physics(site: Site, weather: _Weather) -> dict[str, Floats]:
+    from sim.physics.pv import array_kw
+
     light = weather.irradiance, weather.celsius
     arrays = {name: array_kw(pv, pv.single_diode, *light) for name, pv in site.pv.items() if pv.single_diode}
     wind = weather.wind_m_s, _MAST_M
@@ -82,6 +84,8 @@ def _by_physics(site: Site, weather: _Weather) -> dict[str, Floats]:
 
 @cache
 def _hourly_weather() -> _Weather:
+    import pvlib  # slow to import
+
     data, place = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / _TMY3_FILE, coerce_year=YEAR)
     # A TMY3 row is stamped with the end of its hour.
     sun = pvlib.solarposition.ephemeris(data.index - np.timedelta64(30, "m"), place["latitude"], place["longitude"])
@@ -130,10 +134,10 @@ def _connection_kw(site: Site, grid: Grid) -> float:
     return max(sum(ratings_kw), 2 * grid.min_import_kw, _LEAST_CONNECTION_KW)
 
 
-def _grid_limits(site: Site, grid: Grid, clock: Floats, weather: _Weather) -> dict[str, Floats]:
+def _grid_limits(site: Site, grid: Grid, local_time: Floats, weather: _Weather) -> dict[str, Floats]:
     """The network halves import in the evening peak, and export in strong sun."""
     connection_kw = _connection_kw(site, grid)
-    evening = abs(clock % DAY / HOUR - 18.5) < 1.5
+    evening = abs(local_time % DAY / HOUR - 18.5) < 1.5
     return {
         MAX_IMPORT: connection_kw * np.where(evening, 0.5, 1.0),
         MAX_EXPORT: max(connection_kw, 2 * grid.min_export_kw) * np.where(weather.pv > 0.6, 0.5, 1.0),
@@ -148,12 +152,12 @@ def _availability(steps: int, random: np.random.Generator) -> Floats:
     return available
 
 
-def _thermal_loads(site: Site, clock: Floats, weather: _Weather) -> dict[str, Floats]:
+def _thermal_loads(site: Site, local_time: Floats, weather: _Weather) -> dict[str, Floats]:
     """A base load by day, and heating or cooling by the air's temperature."""
     heat_kw = sum(boiler.max_kw for boiler in site.boilers.values())
     heat_kw += sum(engine.max_kw * engine.heat.per_kwh for engine in site.generators.values() if engine.heat)
     cold_kw = sum(chiller.max_kw for chiller in site.chillers.values())
-    base = 2 + 3 * _daily_peak(clock, 13, 4)
+    base = 2 + 3 * _daily_peak(local_time, 13, 4)
     heating, cooling = 15 - weather.celsius, weather.celsius - 18
     kinds = [(list(site.heat_loads), heat_kw, heating), (list(site.cold_loads), cold_kw, cooling)]
     values: dict[str, Floats] = {}
@@ -163,28 +167,28 @@ def _thermal_loads(site: Site, clock: Floats, weather: _Weather) -> dict[str, Fl
     return values
 
 
-def _load_shape(clock: Floats, weather: _Weather, random: np.random.Generator) -> Floats:
+def _load_shape(local_time: Floats, weather: _Weather, random: np.random.Generator) -> Floats:
     """A household's day with a mean near 1: a morning and an evening peak, heating and cooling, and chance."""
-    weekend = (clock // DAY + 3) % 7 >= 5  # 1970 began on a Thursday
-    habit = 0.55 + 0.6 * _daily_peak(clock - 2 * HOUR * weekend, 7.5, 1.2) + 1.1 * _daily_peak(clock, 19, 2.2)
-    habit += 0.35 * weekend * _daily_peak(clock, 13, 3)
+    weekend = (local_time // DAY + 3) % 7 >= 5  # 1970 began on a Thursday
+    habit = 0.55 + 0.6 * _daily_peak(local_time - 2 * HOUR * weekend, 7.5, 1.2) + 1.1 * _daily_peak(local_time, 19, 2.2)
+    habit += 0.35 * weekend * _daily_peak(local_time, 13, 3)
     climate = 0.012 * np.maximum(14 - weather.celsius, 0) + 0.03 * np.maximum(weather.celsius - 24, 0)
-    chance = 0.12 * _drift(len(clock), 24, random) + 0.2 * _drift(len(clock), 0.5, random)
+    chance = 0.12 * _drift(len(local_time), 24, random) + 0.2 * _drift(len(local_time), 0.5, random)
     shape = (habit + climate) * np.exp(chance)
     return np.minimum(shape / float(shape.mean()), _LOAD_CREST)
 
 
-def _spot_price(clock: Floats, weather: _Weather, random: np.random.Generator) -> Floats:
+def _spot_price(local_time: Floats, weather: _Weather, random: np.random.Generator) -> Floats:
     """Hourly prices with two peaks a day, which sun and wind push down, now and then below zero."""
-    price = 0.09 + 0.05 * _daily_peak(clock, 8, 1.5) + 0.1 * _daily_peak(clock, 19, 2)
-    price += 0.02 * _drift(len(clock), 48, random) + 0.008 * _drift(len(clock), 2, random)
+    price = 0.09 + 0.05 * _daily_peak(local_time, 8, 1.5) + 0.1 * _daily_peak(local_time, 19, 2)
+    price += 0.02 * _drift(len(local_time), 48, random) + 0.008 * _drift(len(local_time), 2, random)
     price -= 0.08 * weather.pv + 0.03 * weather.wind
     per_hour = round(HOUR / _STEP)
     return np.repeat(price[per_hour // 2 :: per_hour], per_hour).round(5)
 
 
-def _daily_peak(clock: Floats, hour: float, width_hours: float) -> Floats:
-    hours_away = (clock / HOUR - hour + 12) % 24 - 12
+def _daily_peak(local_time: Floats, hour: float, width_hours: float) -> Floats:
+    hours_away = (local_time / HOUR - hour + 12) % 24 - 12
     return np.exp(-0.5 * (hours_away / width_hours) ** 2)
 
 

@@ -32,10 +32,15 @@ def with_physics(site: Site, series: SiteSeries) -> SiteSeries:
             made[name] = Curve(edges, _power_kw(site, series, name, edges, site.weather.wind_height_m))
         elif name not in series.curves:
             raise InputError(f"{key}: no series file has it, and the model of {name} needs it")
-    used = {name: (GHI, TEMPERATURE, DNI, DHI) if name in site.pv else (WIND_SPEED,) for name in made}
-    known = {key: curve for key, curve in series.curves.items() if not any(key in keys for keys in used.values())}
-    flaws = {name: [flaw for key in keys[:2] for flaw in series.flaws.get(key, ())] for name, keys in used.items()}
-    return replace(series, curves=known | made, flaws={**series.flaws, **flaws})
+    hidden: set[str] = set()
+    flaws = dict(series.flaws)
+    for name in made:
+        # Direct and diffuse light can be split off the global light, so a gap in them is no flaw.
+        needed, optional = ((GHI, TEMPERATURE), (DNI, DHI)) if name in site.pv else ((WIND_SPEED,), ())
+        hidden.update(needed, optional)
+        flaws[name] = [flaw for key in needed for flaw in series.flaws.get(key, ())]
+    known = {key: curve for key, curve in series.curves.items() if key not in hidden}
+    return replace(series, curves=known | made, flaws=flaws)
 
 
 def _edges_in_use(series: SiteSeries, key: str) -> Floats:
@@ -55,7 +60,7 @@ def _power_kw(site: Site, series: SiteSeries, name: str, edges: Floats, wind_hei
 
 
 def _array_kw(site: Site, series: SiteSeries, pv: Pv, edges: Floats) -> Floats:
-    from sim.physics.pv import array_kw, hay_davies_irradiance
+    from sim.physics.pv import array_kw, hay_davies_irradiance  # pvlib is slow to import
 
     def given(key: str, otherwise: float = np.nan) -> Floats:
         is_there = key in series.curves or isinstance(site.sources.get(key), float)
