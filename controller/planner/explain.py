@@ -61,11 +61,6 @@ class _Story:
         yield from self._curtailment(step)
         yield from self._heat_stores(step)
 
-    def _heat_stores(self, step: int) -> Iterator[str]:
-        for name in self._site.heat_stores:
-            if abs(power_kw := self._plan.power_kw[name][step]) > self._idle_kw:
-                yield f"{name} {'gives heat' if power_kw > 0 else 'stores heat'}"
-
     def routine(self, step: int) -> Iterator[str]:
         """For a step with nothing else to tell."""
         site, power_kw = self._site, self._plan.power_kw
@@ -214,6 +209,11 @@ class _Story:
             return False
         shared_kw = self._plan.power_kw[battery.name][step] + self._plan.power_kw[battery.hybrid.pv][step]
         return bool(shared_kw >= battery.hybrid.max_ac_kw - self._idle_kw)
+
+    def _heat_stores(self, step: int) -> Iterator[str]:
+        for name in self._site.heat_stores:
+            if abs(power_kw := self._plan.power_kw[name][step]) > self._idle_kw:
+                yield f"{name} {'gives heat' if power_kw > 0 else 'stores heat'}"
 
     def _is_outage(self, step: int) -> bool:
         return self._site.grid is not None and not self._outlook.grid_up[step]

@@ -36,6 +36,7 @@ def make_plan(request: PlanRequest, solver: str = "milp") -> Plan:
 
 
 def _solve_milp(request: PlanRequest) -> Plan:
+    """Hedged where that can pay. What has to be scheduled is first placed by a `single` forecast."""
     started, site = time.monotonic(), request.site
     worth = Worth(site, request.outlook, grid_may_return=request.grid_may_return)
     if not can_hedge(request):
@@ -70,6 +71,7 @@ def _search_plan(request: PlanRequest, worth: Worth, started: float, hedge: Hedg
     if answer is None:
         return assemble(request, follow_rule(request, worth), "fallback", None, time.monotonic() - started)
     outcomes = parts.read(answer.solution)
+    # The spinning reserve may have kept energy from the load.
     if parts.reserve and (unserved_kwh := _unserved_kwh(request, outcomes)) > NEGLIGIBLE_KWH:
         parts.reserve.give_way_to_load()
         second = search(model, deadline, settings.gap)

@@ -68,8 +68,8 @@ def _search(model: Model, deadline: float, gap: float) -> tuple[Answer | None, P
     best: Solution | None = None
     source: Program | None = None
     bound = -np.inf
-    easy = model.binary_count <= _CLOSE_BINARIES
-    wanted_gap, nodes = (_CLOSE_GAP, _CLOSE_NODES) if easy and gap > _CLOSE_GAP else (gap, None)
+    tries_close = model.binary_count <= _CLOSE_BINARIES and gap > _CLOSE_GAP
+    wanted_gap, nodes = (_CLOSE_GAP, _CLOSE_NODES) if tries_close else (gap, None)
     for attempt in itertools.count():
         program = Program(model)
         relaxed, least = _relax(model, program, deadline, wanted_gap, nodes)
@@ -77,7 +77,7 @@ def _search(model: Model, deadline: float, gap: float) -> tuple[Answer | None, P
         repaired = _repair(model, program, relaxed, deadline)
         if repaired and (best is None or repaired.objective < best.objective):
             best, source = repaired, program
-        if nodes and _gap(model, relaxed, bound) > wanted_gap:
+        if nodes and _gap(model, relaxed, bound) > wanted_gap:  # the few nodes did not close it
             wanted_gap, nodes = gap, None
         elif repaired is relaxed:  # no rule is broken, or the time is up
             break
@@ -85,8 +85,10 @@ def _search(model: Model, deadline: float, gap: float) -> tuple[Answer | None, P
             break
         if relaxed:
             _enforce_broken(model, relaxed, reach=2 * 4**attempt)
+    if best is None or source is None:
+        return None, program
     reached = _gap(model, best, bound)
-    return Answer(best, reached, optimal=reached <= max(gap, _CLOSE_GAP)) if best else None, source or program
+    return Answer(best, reached, optimal=reached <= max(gap, _CLOSE_GAP)), source
 
 
 def _relax(

@@ -31,7 +31,7 @@ class SiteParts:
         batteries = {name: BatteryPart(battery, bus, request) for name, battery in site.batteries.items()}
         sources = {name: RenewablePart(source, bus, site) for name, source in site.renewables.items()}
         generators = {name: GeneratorPart(generator, bus, request) for name, generator in site.generators.items()}
-        self.parts: dict[str, Part] = {
+        self._parts: dict[str, Part] = {
             **({GRID: grid} if grid else {}),
             **batteries,
             **sources,
@@ -55,10 +55,10 @@ class SiteParts:
         bus.close()
         if grid:
             grid.add_least_trades()
-            switched = not all(each.grid_charging and each.grid_export for each in site.batteries.values())
-            if bus.dumps and (switched or bus.model.binary_count):
+            restricted = not all(each.grid_charging and each.grid_export for each in site.batteries.values())
+            if bus.dumps and (restricted or bus.model.binary_count):
                 grid.export_before_dumping()
         self.reserve = SpinningReserve(request, bus, batteries, generators) if site.planner.spinning_reserve else None
 
     def read(self, solution: Solution) -> dict[str, Outcome]:
-        return {name: part.read(solution) for name, part in self.parts.items()}
+        return {name: part.read(solution) for name, part in self._parts.items()}

@@ -67,16 +67,20 @@ class FlexibleLoadPart:
         least = model.add_rows(f"{name}.least", count, lower=0.0)
         for variables, factor in ((energy, 1.0), (on, -least_kwh), (done, least_kwh)):
             model.add_terms(least.index, variables.index, factor)
-        for key, following, sign, limit in (("stays_done", done, -1.0, 0.0), ("stays_off", on, 1.0, 1.0)):
-            rows = model.add_rows(f"{name}.{key}", count - 1, upper=limit)
-            model.add_terms(rows.index, done.index[:-1])
-            model.add_terms(rows.index, following.index[1:], sign)
+        stays_done = model.add_rows(f"{name}.stays_done", count - 1, upper=0.0)
+        model.add_terms(stays_done.index, done.index[:-1])
+        model.add_terms(stays_done.index, done.index[1:], -1.0)
+        stays_off = model.add_rows(f"{name}.stays_off", count - 1, upper=1.0)
+        model.add_terms(stays_off.index, done.index[:-1])
+        model.add_terms(stays_off.index, on.index[1:])
 
 
 def possible_blocks(load: FlexibleLoad, job: Job, edges: Floats) -> Floats:
     """The energy in each step (columns) when the job runs at full power from each possible start (rows)."""
     times = edges.clip(job.start, job.deadline)
-    starts = np.unique(times[times < times[-1]])[: 1 if job.begun and load.uninterrupted else None]
+    starts = np.unique(times[times < times[-1]])
+    if job.begun and load.uninterrupted:
+        starts = starts[:1]
     so_far_kwh: Floats = (times - starts[:, None]) * load.max_kw / HOUR
     return np.diff(so_far_kwh.clip(0.0, job.energy_kwh))
 

@@ -33,6 +33,7 @@ def add_full_charges(
         # It will be late. Sooner is better, whatever energy costs, but it may wait for the sun.
         due = min(every, ends[-1])
         chosen.cost[:] = 2 * bus.worth.price_scale * full_kwh / battery.charge_efficiency * ends / ends[-1]
+    # If the next step would end past the due time, a step within `every` of that end has been chosen.
     next_ends = ends + np.append(np.diff(ends), 2 * _ROUNDING_SECONDS)
     recent = bus.rows(f"{name}.recently_full", lower=1.0 * (next_ends > due + _ROUNDING_SECONDS))
     bus.model.add_recent_terms(recent, chosen, ends.searchsorted(next_ends - every - _ROUNDING_SECONDS))

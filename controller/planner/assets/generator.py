@@ -112,9 +112,8 @@ def generator_outcome(
     costs = {
         "fuel": float(fuel_per_hour(generator, power_kw) @ (hours * on)),
         "starts": generator.start_cost * int(starts.sum()),
+        "emissions": request.site.about.emission_cost(generator.emissions_kg_per_kwh) * float(power_kw @ hours),
     }
-    if generator.emissions_kg_per_kwh:
-        costs["emissions"] = request.site.about.emission_cost(generator.emissions_kg_per_kwh) * float(power_kw @ hours)
     warnings = []
     if (unwanted_kwh := unwanted_kw @ hours) > NEGLIGIBLE_KWH:
         warnings.append(f"{generator.name}: has to run, and {unwanted_kwh:.6g} kWh of its output has nowhere to go")

@@ -63,14 +63,13 @@ def grid_outcome(grid: Grid, request: PlanRequest, power_kw: Floats) -> Outcome:
     costs = {
         "import": float(outlook[IMPORT_PRICE] @ bought_kwh),
         "export": 0.0 - float(outlook[EXPORT_PRICE] @ sold_kwh),
+        "emissions": request.site.about.emission_cost(grid.emissions_kg_per_kwh) * float(bought_kwh.sum()),
     }
     if grid.demand_charge:
         costs["demand_charge"] = demand_cost(grid.demand_charge, request, power_kw)
     if grid.contract:
         beyond_kwh = float(np.maximum(power_kw - grid.contract.kw, 0.0) @ hours)
         costs["contract_penalty"] = grid.contract.penalty_per_kwh * beyond_kwh
-    if grid.emissions_kg_per_kwh:
-        costs["emissions"] = request.site.about.emission_cost(grid.emissions_kg_per_kwh) * float(bought_kwh.sum())
     return Outcome(power_kw, costs, tuple(_small_trades(grid, bought_kwh, sold_kwh, hours)))
 
 

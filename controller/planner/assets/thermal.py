@@ -75,10 +75,8 @@ class ThermalLoadPart:
 
 def boiler_outcome(boiler: Boiler, site: Site, outlook: Outlook, heat_kw: Floats) -> Outcome:
     heat_kwh = float(heat_kw @ outlook.hours)
-    costs = {"fuel": boiler.cost_per_kwh * heat_kwh}
-    if boiler.emissions_kg_per_kwh:
-        costs["emissions"] = site.about.emission_cost(boiler.emissions_kg_per_kwh) * heat_kwh
-    return Outcome(heat_kw, costs)
+    emissions = site.about.emission_cost(boiler.emissions_kg_per_kwh)
+    return Outcome(heat_kw, {"fuel": boiler.cost_per_kwh * heat_kwh, "emissions": emissions * heat_kwh})
 
 
 def heat_store_outcome(store: HeatStore, start_soc: float, power_kw: Floats, soc: Floats) -> Outcome:
