@@ -27,6 +27,6 @@ class Deadband:
     def watch(self, meter_kw: float) -> None:
         """Follow the median change. A repeated sample says nothing of noise, and neither does a step of the load."""
         change_kw, self._meter_kw = abs(meter_kw - self._meter_kw), meter_kw
-        if 0 < change_kw < self._widest_kw:
+        if self._narrowest_kw < self._widest_kw and 0 < change_kw < self._widest_kw:
             factor = _ADAPTATION if _DEVIATIONS * change_kw > self.kw else 1 / _ADAPTATION
             self.kw = clip(self.kw * factor, self._narrowest_kw, self._widest_kw)

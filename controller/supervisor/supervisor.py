@@ -12,7 +12,6 @@ from controller.supervisor.dispatch import Frame, dispatch
 from controller.supervisor.forming import Former, unplanned
 from controller.supervisor.generator_loop import GeneratorLoop
 from controller.supervisor.heat import chiller_draw_kw
-from controller.supervisor.load_estimator import Estimate
 from controller.supervisor.load_loop import LoadLoop
 from controller.supervisor.policy import Policy
 from controller.supervisor.snapshot import Decision, Mode, Snapshot
@@ -123,8 +122,8 @@ class Supervisor:
         """Every set-point: first what runs, then how the net load is shared."""
         sources = [name for name in self._sources if name in tick.power]
         commanded = [name for name in allowances if name != meter]
-        estimate = self._balance.estimate(meter, commanded, sources, tick.power, tick.now)
-        net_load_kw, trend_kw = estimate.net_load_kw + self._former.hidden_kw, estimate.trend_kw
+        net_load_kw, trend_kw, unreported_kw = self._balance.estimate(meter, commanded, sources, tick.power, tick.now)
+        net_load_kw += self._former.hidden_kw
         batteries = allowances
         if strays := self._balance.strays:
             tick.alarms |= {f"follow:{name}": f"{name}: it does not follow its set-point" for name in strays}
@@ -144,7 +143,7 @@ class Supervisor:
         self.policy.forbid_trade(frame, allowances, net_load_kw, coming_kw)
         if strays:
             self._balance.probe_strays(frame, allowances, net_load_kw, tick.power)
-        return setpoints | self._share(tick, frame, batteries, Estimate(net_load_kw, trend_kw, estimate.unreported_kw))
+        return setpoints | self._share(tick, frame, batteries, net_load_kw, trend_kw, unreported_kw)
 
     def _commit_generators(self, tick: Tick, supply: Supply) -> None:
         planned = supply.frame.slot.generators
@@ -173,9 +172,16 @@ class Supervisor:
         supply.keep_room(loads.rise.wanted_kw, loads.fall.wanted_kw)
         return setpoints
 
-    def _share(self, tick: Tick, frame: Frame, batteries: dict[str, Allowance], estimate: Estimate) -> dict[str, float]:
+    def _share(
+        self,
+        tick: Tick,
+        frame: Frame,
+        batteries: dict[str, Allowance],
+        net_load_kw: float,
+        trend_kw: float,
+        unreported_kw: float,
+    ) -> dict[str, float]:
         """Generators are slow, so the batteries balance what those give now, and not what they are asked for."""
-        net_load_kw, trend_kw, unreported_kw = estimate
         output = {name: max(tick.power[name], 0.0) for name in self._curtailable if name in tick.power}
         output_kw = sum(output.values())
         setpoints: dict[str, float] = {}
