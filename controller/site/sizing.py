@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from drivers.tables import Fraction, NonNegative, Positive, PositiveSeconds, Table
 
+_DAY = 86400
 _ROUNDING = 1e-9
 
 
@@ -40,6 +41,8 @@ class PowerCosts(Table):
 
 
 class StorageCosts(Table):
+    """A battery, which is bought by the kWh. Upkeep is for a year."""
+
     capital_per_kwh: NonNegative
     upkeep_per_kwh: NonNegative = 0.0
     life_years: Positive
@@ -80,9 +83,13 @@ class SizingSettings(Table):
 
     @model_validator(mode="after")
     def _step_suits_a_year(self) -> Self:
-        if self.step < 300 or 86400 % self.step:
+        if self.step < 300 or _DAY % self.step:
             raise ValueError('step must divide a day and be at least "5min"')
         return self
+
+    @property
+    def steps_a_day(self) -> int:
+        return round(_DAY / self.step)
 
     def strangers(self, names_by_kind: Mapping[str, Collection[str]]) -> Iterator[str]:
         """A problem for each table of costs whose asset the site does not have."""

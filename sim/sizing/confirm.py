@@ -70,10 +70,10 @@ def closed_loop(
     return result.strategies["gridhelm"]
 
 
-def confirm(design: Design, count: int, progress: Callable[[float], None]) -> Confirmation:
+def confirm(design: Design, step_count: int, progress: Callable[[float], None]) -> Confirmation:
     """Backtest so many steps, where the design is hardest pressed, from the state of charge that was promised there."""
     year, operation = design.year, design.operation
-    site, steps = resized_site(year.site, design.sizes), _hardest(design, count)
+    site, steps = resized_site(year.site, design.sizes), _hardest(design, step_count)
     soc = {
         name: float(np.clip(operation.soc[name][steps.start - 1], battery.soc_min, battery.soc_max))
         for name, battery in site.batteries.items()
@@ -90,20 +90,22 @@ def confirm(design: Design, count: int, progress: Callable[[float], None]) -> Co
     return Confirmation(start, end, promised, achieved, outcome.warnings)
 
 
-def _hardest(design: Design, count: int) -> slice:
+def _hardest(design: Design, step_count: int) -> slice:
     """The days in which PV and wind fall furthest short of the load; before all, those in which a grid fails."""
     year = design.year
-    short_kw = year.load_kw - sum(
+    own_kw = sum(
         year.output_per_kw(name) * design.sizes.get(name, source.rated_kw)
         for name, source in year.site.renewables.items()
     )
-    a_day, last = round(DAY / year.site.sizing.step), year.truth.steps - count
-    midnight = next_boundary(year.start + _HISTORY - 1, DAY, year.site.zone)
-    firsts = range(min(int(year.truth.edges.searchsorted(midnight)), last), last + 1, a_day)
-    short_kw = np.maximum(short_kw, 0.0)
+    short_kw = np.maximum(year.load_kw - own_kw, 0.0)
     beyond_grid_kw = np.maximum(short_kw - year.truth.import_limit_kw, 0.0)
-    first = max(firsts, key=lambda at: (beyond_grid_kw[at : at + count].sum(), short_kw[at : at + count].sum()))
-    return slice(first, first + count)
+    midnight = next_boundary(year.start + _HISTORY - 1, DAY, year.site.zone)
+    latest = year.truth.steps - step_count
+    earliest = min(int(year.truth.edges.searchsorted(midnight)), latest)
+    stretches = [
+        slice(first, first + step_count) for first in range(earliest, latest + 1, year.site.sizing.steps_a_day)
+    ]
+    return max(stretches, key=lambda steps: (beyond_grid_kw[steps].sum(), short_kw[steps].sum()))
 
 
 def _demand_charge(site: Site, design: Design, steps: slice) -> float:

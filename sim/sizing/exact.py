@@ -84,6 +84,7 @@ def size_exactly(
             progress(search.share_done)
     except OutOfTimeError:
         return search.design("the search ran out of time. In [sizing], raise time_limit or take a longer step")
+    progress(1.0)
     return search.design("the solver is not precise enough to tell")
 
 

@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from itertools import count
 
+import numpy as np
+
 from controller.site.sizing import Line
+from sim.sizing.year import Year
 
 _SECTIONS_MM2 = (1.5, 2.5, 4, 6, 10, 16, 25, 35, 50, 70, 95, 120, 150, 185, 240, 300)
 _OHM_MM2_PER_M = 0.0225  # warm copper
@@ -17,6 +20,14 @@ class Conductor:
     in_parallel: int
     peak_kw: float
     drop: float
+
+
+def peak_load_kw(year: Year) -> float:
+    """At the resolution of the loads' own series, which may be finer than the steps."""
+    curves = [year.series.curves[name] for name in year.site.loads if name in year.series.curves]
+    edges = np.unique(np.concatenate([year.truth.edges, *(curve.edges for curve in curves)]).clip(year.start, year.end))
+    constant_kw = sum(year.truth[name][0] for name in year.site.loads if name not in year.series.curves)
+    return max(float(np.max(constant_kw + sum(curve.mean_over(edges) for curve in curves))), 0.0)
 
 
 def voltage_drop(line: Line, power_kw: float, section_mm2: float) -> float:

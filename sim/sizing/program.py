@@ -7,7 +7,6 @@ import numpy as np
 from controller.planner.model import Indices, Mask, Model, Rows, Values, Variables
 from controller.planner.worth import Worth
 from controller.series.curve import Floats
-from controller.series.times import DAY
 from controller.site import EXPORT_PRICE, Battery, Generator, Grid
 from controller.supervisor.generators import full_load_cost
 from sim.sizing.offers import Offers, inverter_key, present_sizes
@@ -187,7 +186,7 @@ class YearModel:
     def _grid_long_up(self) -> Floats:
         """1 where the grid has been up for a day, which is the time allowed for refilling a reserve."""
         down = ~self._truth.grid_up
-        steps = round(DAY / self._year.site.sizing.step)
+        steps = self._year.site.sizing.steps_a_day
         return np.asarray(~np.any([np.roll(down, back) for back in range(steps + 1)], axis=0), dtype=float)
 
     def _add_unserved(self) -> Variables:

@@ -69,11 +69,8 @@ def year_of(site: Site, series: SiteSeries) -> Year:
     warnings = []
     if ignored := _beyond_sizing(site):
         warnings.append(f"flexible loads, heat and cold are left out: {', '.join(ignored)}")
-        site = site.without(ignored)
-    if site.grid and (charge := site.grid.demand_charge):  # a design is for years to come
-        grid = site.grid.model_copy(update={"demand_charge": charge.model_copy(update={"peak_so_far_kw": 0.0})})
-        site = site.model_copy(update={"grid": grid})
-    series, from_weather = _with_power_from_weather(site, with_physics(site, series))
+    site = _without_past_peak(site.without(ignored))
+    series, from_weather = _with_power_from_weather(site, series)
     start, end = _span(site, series, from_weather)
     if end - start > _LEAP_YEAR:
         warnings.append(f"the series has {(end - start) / DAY:.4g} days, of which the last 365 are used")
@@ -99,10 +96,20 @@ def _beyond_sizing(site: Site) -> list[str]:
     return [*site.flexible_loads, *heat_led, *(name for name in site.assets if name not in site.electric_assets)]
 
 
+def _without_past_peak(site: Site) -> Site:
+    """A design is for years to come."""
+    if not (site.grid and site.grid.demand_charge):
+        return site
+    charge = site.grid.demand_charge.model_copy(update={"peak_so_far_kw": 0.0})
+    return site.model_copy(update={"grid": site.grid.model_copy(update={"demand_charge": charge})})
+
+
 def _with_power_from_weather(site: Site, series: SiteSeries) -> tuple[SiteSeries, tuple[str, ...]]:
+    """With a curve for each source that has a physical model or lacks a column, and the names of those."""
     columns = [name for name, source in site.renewables.items() if isinstance(source.series, Column)]
     by_physics = [name for name, key in site.weather_driven.items() if key in series.curves]
-    curves = {**series.curves, **with_physics(site, series).curves}
+    physical = with_physics(site, series)
+    curves = {**series.curves, **physical.curves}
     missing = [name for name in columns if name not in curves]
     modelled = with_modelled_pv(site, series) if missing else series
     for name in missing:
@@ -112,12 +119,12 @@ def _with_power_from_weather(site: Site, series: SiteSeries) -> tuple[SiteSeries
         curves[name] = curve
     made = (*by_physics, *missing)
     # The weather may be a typical year, which has no dates of its own.
-    return replace(series, curves=curves, undated=series.undated | set(made)), made
+    return replace(physical, curves=curves, undated=series.undated | set(made)), made
 
 
 def _patched(site: Site, series: SiteSeries, edges: Floats) -> tuple[SiteSeries, list[str]]:
     """Few measured years are whole. A little that is unknown is taken from the same time of the nearest day."""
-    a_day, curves, notes = round(DAY / site.sizing.step), dict(series.curves), []
+    a_day, curves, notes = site.sizing.steps_a_day, dict(series.curves), []
     for key in (key for key in series.curves if key in site.sources and key not in site.guides):
         values = curves[key].mean_over(edges)
         unknown = np.flatnonzero(np.isnan(values))

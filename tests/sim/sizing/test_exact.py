@@ -147,3 +147,25 @@ def test_of_a_longer_series_the_last_year_is_used():
     result = sized(site, make_series({"house": [9] * 35 + [2] * 365}, MIDNIGHT, 86400))
     assert result.sizes == pytest.approx({"diesel": 2})
     assert "last 365" in result.warnings[0]
+
+
+def test_weather_that_drives_a_rotor_also_serves_a_plain_turbine():
+    turbine = {"rated_kw": 10, "hub_height_m": 10}
+    tables = {"wind": {"mast": turbine | {"rotor": {}}, "pole": turbine}, "weather": {"wind_speed": "speed"}}
+    site = site_to_size({"wind": {"mast": by_kw(1), "pole": by_kw(2)}}, **tables)
+    result = sized(site, make_series({"house": [2] * 24, "weather.wind_speed": [12] * 24}))
+    assert result.sizes == pytest.approx({"mast": 2, "pole": 0}, rel=1e-2)
+    assert "scale" not in result.to_dict()["site_lines"]
+
+
+def test_a_generator_that_follows_the_heat_leaves_nothing_to_size():
+    chp = {"max_kw": 10, "heat": {"per_kwh": 1.5, "led": True}}
+    tables = {"grid": grid(), "generator": {"chp": chp}, "heat_load": {"pool": {"series": 1}}}
+    with pytest.raises(InputError, match="nothing is to be sized"):
+        sized(site_to_size({"generator": {"chp": by_kw(1)}}, **tables), make_series({"house": [2] * 24}))
+
+
+def test_progress_ends_at_the_whole():
+    told = []
+    sized(*solar_island(), progress=lambda *news: told.append(news))
+    assert told[-1] == ("sizing", 1)
