@@ -2,6 +2,7 @@
 
 from controller.series.times import HOUR
 from controller.site import MAX_IMPORT
+from controller.supervisor.generators import full_load_cost
 from controller.supervisor.heat import heat_led_kw
 from sim.plant.battery import BatteryModel
 from sim.plant.bus import Bus
@@ -21,7 +22,7 @@ class Rule:
     def __init__(self, bus: Bus) -> None:
         self._bus, self._site = bus, bus.site
         free = [model for model in bus.generators.values() if not model.generator.is_heat_led]
-        self._merit_order = sorted(free, key=self._full_load_cost_per_kwh)
+        self._merit_order = sorted(free, key=lambda model: full_load_cost(bus.site, model.generator))
         self._has_more_than_loads = bool(bus.flexible_loads or bus.pipes.chillers or len(free) < len(bus.generators))
 
     def commands(self, inputs: Inputs, seconds: float) -> Commands:
@@ -46,11 +47,6 @@ class Rule:
             self._spare_the_band(commands, inputs, seconds, left_kw)
         return commands
 
-    def _full_load_cost_per_kwh(self, model: GeneratorModel) -> float:
-        engine = model.generator
-        fuel = engine.cost_per_hour / engine.max_kw + engine.cost_per_kwh + engine.quadratic_cost * engine.max_kw
-        return fuel + self._site.about.emission_cost(engine.emissions_kg_per_kwh)
-
     def _run_the_rest(self, commands: Commands, inputs: Inputs, seconds: float) -> float:
         """Command CHP and the chillers that use its heat; return what they and flexible loads add to the deficit."""
         bus, site = self._bus, self._site
@@ -63,8 +59,8 @@ class Rule:
         spare_heat_kw = sum(model.heat_kw for model in bus.generators.values()) - heat_kw
         for name, chiller in site.chillers.items():
             if chiller.kind == "absorption":
-                commands[name] = cold_kw = min(max(spare_heat_kw, 0.0) * chiller.cop, chiller.max_kw)
-                spare_heat_kw -= cold_kw / chiller.cop
+                commands[name] = chilled_kw = min(max(spare_heat_kw, 0.0) * chiller.cop, chiller.max_kw)
+                spare_heat_kw -= chilled_kw / chiller.cop
         bus.command_all(commands)
         bus.preview(inputs, seconds)
         models = (*bus.generators.values(), *bus.flexible_loads.values(), *bus.pipes.chillers.values())

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.forecast.forecaster import Forecaster, learned_keys
 from controller.forecast.sunlight import with_modelled_pv
-from controller.series.curve import Floats
+from controller.series.curve import Curve, Floats
 from controller.series.site_series import SiteSeries
 from controller.series.times import DAY, format_time, next_boundary, step_edges
 from controller.site import Site
@@ -51,21 +51,33 @@ def replay(site: Site, series: SiteSeries, start: float, end: float) -> Iterator
     step = site.planner.step
     forecaster = Forecaster(site, with_modelled_pv(site, series).hiding(site.unforeseen, start), start)
     count, ahead = int((end - start) // step), max(round(site.planner.horizon / step), 2)
+    steps_between_plans = max(round(site.planner.replan / step), 1)
     edges = step_edges(start, start + (count + ahead) * step, step)
     actual = {key: series.curves[key].mean_over(edges) for key in learned_keys(site)}
     for column in actual.values():
         column[count:] = np.nan
-    back = DAY * np.ceil(step * np.arange(1, ahead) / DAY)
     for index in range(count - 1):
         present = {key: value for key, column in actual.items() if not np.isnan(value := column.item(index))}
         forecaster.observe(edges.item(index), step, present)
-        if index % max(round(site.planner.replan / step), 1):
+        if index % steps_between_plans:
             continue
-        steps = edges[index : index + ahead + 1]
+        horizon = edges[index : index + ahead + 1]
         for key, column in actual.items():
-            ensemble, later = forecaster.ensemble(key, steps, present.get(key)), steps[1:]
-            yesterday = np.empty(len(back))
-            for shift in np.unique(back):
-                yesterday[back == shift] = series.curves[key].mean_over(later - shift)[back == shift]
-            quantiles = ensemble.quantiles(SHARES)[:, 1:]
-            yield Issued(key, later, ensemble.expected[1:], quantiles, yesterday, column[index + 1 : index + ahead])
+            ensemble = forecaster.ensemble(key, horizon, present.get(key))
+            yield Issued(
+                key=key,
+                edges=horizon[1:],
+                expected=ensemble.expected[1:],
+                quantiles=ensemble.quantiles(SHARES)[:, 1:],
+                yesterday=_yesterday(series.curves[key], horizon[1:], step),
+                actual=column[index + 1 : index + ahead],
+            )
+
+
+def _yesterday(curve: Curve, edges: Floats, step: float) -> Floats:
+    """Each step as it was on the latest day that was known at the first edge."""
+    days_back = np.ceil(step * np.arange(1, len(edges)) / DAY)
+    values = np.empty(len(days_back))
+    for days in np.unique(days_back):
+        values[days_back == days] = curve.mean_over(edges - days * DAY)[days_back == days]
+    return values
