@@ -11,3 +11,7 @@ class DeviceError(Exception):
 
 class RefusedError(DeviceError):
     """The device is there, but will not do what was asked."""
+
+
+class UnreachableError(DeviceError):
+    """There is no connection to its address."""

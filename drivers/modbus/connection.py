@@ -17,8 +17,9 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from drivers.address import Address, Line, RtuOverTcp, SerialLine
-from drivers.errors import DeviceError, RefusedError
+from drivers.errors import DeviceError, RefusedError, UnreachableError
 from drivers.modbus.registers import MOST_REGISTERS, Bank
+from drivers.wording import counted
 
 # pymodbus logs every failed request; drivers report each change of state once instead.
 logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
@@ -127,9 +128,9 @@ class Connection:
                 is_connected = await client.connect()
         except (ModbusException, OSError, ValueError, termios.error) as error:
             self.close()
-            raise DeviceError(_cannot_connect(self.address)) from error
+            raise UnreachableError(_cannot_connect(self.address)) from error
         if not is_connected:
-            raise DeviceError(_cannot_connect(self.address))
+            raise UnreachableError(_cannot_connect(self.address))
         self.count += not isinstance(self.address, SerialLine)
         self._quiet_until = max(self._quiet_until, time.monotonic() + self._connect_delay)
         return client
@@ -184,7 +185,7 @@ class Unit:
             raise RefusedError(f"{what} is longer than the profile's max_registers")
         reply = await self.connection.request(self, send, what, count, is_read=True)
         if len(reply.registers) != count:
-            raise DeviceError(f"{what} gave {len(reply.registers)} registers, not {count}")
+            raise DeviceError(f"{what} gave {counted(len(reply.registers), 'register')}, not {count}")
         return list(reply.registers)
 
     async def write(self, address: int, registers: Sequence[int]) -> None:

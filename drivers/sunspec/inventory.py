@@ -29,25 +29,33 @@ class Part:
     role: Role
     ratings: Mapping[str, float] = field(default_factory=dict)
     """By their keys in a site file."""
-    meter: int = 1
+    device_keys: Mapping[str, int] = field(default_factory=dict)
+    """What tells it from others of its kind in the chain."""
 
 
 async def list_parts(chain: Sequence[Model]) -> list[Part]:
-    """The first inverter, and every meter.
+    """Every inverter, and every meter.
 
     A meter cannot tell where it is wired: the first is taken for the grid's, and others for those of loads.
     """
-    models, parts = choose_models(split_inverters(chain)[0], 1), []
+    inverters, parts = split_inverters(chain), []
+    for number, own in enumerate(inverters, start=1):
+        parts += await _inverter_parts(choose_models(own, 1), {"inverter": number} if len(inverters) > 1 else {})
+    meter = 1
+    while not choose_models(chain, meter).keys().isdisjoint(METERS):
+        parts.append(Part(Role.GRID) if meter == 1 else Part(Role.LOAD, device_keys={"meter": meter}))
+        meter += 1
+    return parts
+
+
+async def _inverter_parts(models: Models, device_keys: Mapping[str, int]) -> list[Part]:
+    parts = []
     stores = await _first_thousands(models, _SIGNS_OF_STORAGE) is not None
     is_hybrid = MPPT in models and await Modules.find(models[MPPT], SunSpecOptions()) is not None
     if not models.keys().isdisjoint(INVERTERS) and (is_hybrid or not stores):
-        parts.append(Part(Role.PV, await _ratings(models, {"rated_kw": _RATED})))
+        parts.append(Part(Role.PV, await _ratings(models, {"rated_kw": _RATED}), device_keys))
     if stores:
-        parts.append(Part(Role.BATTERY, await _ratings(models, _BATTERY_RATINGS)))
-    meter = 1
-    while not choose_models(chain, meter).keys().isdisjoint(METERS):
-        parts.append(Part(Role.GRID if meter == 1 else Role.LOAD, meter=meter))
-        meter += 1
+        parts.append(Part(Role.BATTERY, await _ratings(models, _BATTERY_RATINGS), device_keys))
     return parts
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from controller.service.commissioning.suggestions import Findings, Match
 from controller.service.commissioning.survey import Sighting, survey
 from drivers.address import modbus_address
 from drivers.device import DeviceSpec, Role
-from drivers.errors import DeviceError, InputError
+from drivers.errors import DeviceError, InputError, UnreachableError
 from drivers.modbus.connection import Connection, Unit
 from drivers.modbus.profile import ModbusProfile
 from drivers.modbus.uses import terms
@@ -19,6 +20,8 @@ from drivers.profiles.sunspec import SunSpecProfile
 from drivers.settings import DeviceSettings
 from drivers.sunspec.discovery import USUAL_BASES, find_base, find_chain, read_identity
 from drivers.sunspec.inventory import Part, list_parts
+
+log = logging.getLogger(__name__)
 
 # Most inverters, SMA's, Fronius's meters, and a second and third device on a line.
 _USUAL_UNITS = (1, 126, 200, 240, 2, 3)
@@ -83,15 +86,15 @@ async def _base(unit: Unit, *, is_thorough: bool) -> int | None:
     for bases in [[base] for base in USUAL_BASES] if is_thorough else [list(USUAL_BASES)]:
         try:
             return await find_base(unit, bases)
+        except UnreachableError:
+            raise
         except DeviceError as error:
-            if str(error).startswith("cannot connect"):
-                raise
+            log.debug("unit %d is no SunSpec device at %s: %s", unit.id, bases, error)
     return None
 
 
 async def _sunspec_match(url: str, unit: _SunSpecUnit, part: Part) -> Match:
-    keys = {"unit": unit.id} | ({"meter": part.meter} if part.meter > 1 else {})
-    spec = _spec(part.role, _vendor_profile(unit, part.role), url, keys)
+    spec = _spec(part.role, _vendor_profile(unit, part.role), url, {"unit": unit.id, **part.device_keys})
     sighting = (await survey([spec], None))[spec.name]
     return Match(sighting, "certain", f"SunSpec with models {', '.join(map(str, unit.model_ids))}", part.ratings)
 

@@ -6,7 +6,8 @@ from drivers.device import DeviceSpec, Role
 from drivers.settings import DeviceSettings
 from sim.devices.serve import serve_devices
 from tests.drivers.rig import StandInPlant
-from tests.drivers.test_sunspec import INVERTER, METER
+from tests.drivers.test_sunspec import DER, INVERTER, METER
+from tests.drivers.test_sunspec_gateways import COMMON
 from tests.drivers.test_sunspec_quirks import THREE_INPUTS, mppt, text
 from tests.drivers.wire import WireDevice, model
 from tests.support import free_port
@@ -34,6 +35,12 @@ async def test_a_hybrid_gets_its_makers_profile():
 async def test_a_meter_behind_a_solaredge_gets_its_sign():
     findings = await identified(WireDevice(model(1, 65, text(2, "SolarEdge")), model(1, 65), METER))
     assert found(findings) == {"grid": ("solaredge", "certain", -0.5)}
+
+
+async def test_each_inverter_of_a_chain_is_offered():
+    devices = (await identified(WireDevice(COMMON, INVERTER, COMMON, DER, COMMON, METER))).to_dict()["devices"]
+    offered = {name: (one["device"].get("inverter"), one["power_kw"]) for name, one in devices.items()}
+    assert offered == {"pv": (1, 1.5), "pv2": (2, -1.2), "grid": (None, 0.5)}
 
 
 async def test_a_device_with_no_known_registers_is_not_named():
