@@ -66,7 +66,7 @@ def ordinary_evening(site: Site, series: SiteSeries) -> float:
 
 async def _show(rig: Rig, series: SiteSeries, console: Console, token: str) -> None:
     await rig.begun.wait()
-    console.print(f"Speed {rig.clock.speed:g}. The daemon listens on {rig.daemon.url} (/api/v1/status, /metrics).")
+    console.print(f"Speed {rig.clock.speed:g}. The daemon serves {rig.daemon.url} (/api/v1/status, /metrics).")
     console.print(f"Status page: {rig.daemon.url}/#token={token}")
     if not console.is_interactive:
         while status := rig.daemon.status():

@@ -12,8 +12,9 @@ from sim.plant.plant import Plant
 
 _LABELS = {"gridhelm": "gridhelm", "rule": "simple rule", "none": "no battery"}
 _NOTES = (
-    "The rule stores every surplus and covers every deficit. Energy in store is not in the cost.",
-    "One day of made data says little about savings: `gridhelm backtest` measures them on your own.",
+    "The rule stores every surplus and covers every deficit.",
+    "Energy in store is not in the cost. One day of made data says little about",
+    "savings: `gridhelm backtest` measures them on your own data.",
 )
 
 
