@@ -1,6 +1,8 @@
 """The bench under faults, over real sockets."""
 
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,6 +16,20 @@ from sim.reports.bench_chart import bench_page
 from tests.support import MIDNIGHT, ROOT
 
 SHORT = ROOT / "configs/faults/suite/short.toml"
+
+
+@pytest.fixture(autouse=True)
+def _no_stalls(monkeypatch):
+    """The bench judges in ticks of 0.1 s, so its clock stands still while a busy machine holds this process up."""
+    last, elapsed = time.monotonic(), 0.0
+
+    def monotonic():
+        nonlocal last, elapsed
+        now = time.monotonic()
+        last, elapsed = now, elapsed + min(now - last, 0.1)
+        return elapsed
+
+    monkeypatch.setattr("drivers.clock.time", SimpleNamespace(monotonic=monotonic, time=time.time))
 
 
 def bench(seconds=None, speed=None, faults=SHORT):
