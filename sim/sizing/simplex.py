@@ -49,17 +49,19 @@ class Simplex:
         """With these bounds on the variables: from the last basis, or afresh if the solver loses its way from there."""
         highs = self._highs
         highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
-        if not self._run():
-            highs.clearSolver()
-            if not self._run():
-                raise ArithmeticError(f"HiGHS found no optimum: {highs.modelStatusToString(highs.getModelStatus())}")
+        if not self._run(highs.getBasis()) and not self._run(highspy.HighsBasis()):
+            raise ArithmeticError(f"HiGHS found no optimum: {highs.modelStatusToString(highs.getModelStatus())}")
         found, scale = highs.getSolution(), self._scale
         return Optimum(scale * highs.getObjectiveValue(), np.array(found.col_value), scale * np.array(found.col_dual))
 
-    def _run(self) -> bool:
+    def _run(self, start: highspy.HighsBasis) -> bool:
         """Whether it reached the optimum. It runs in another thread, so that this one can hear Ctrl-C."""
         if (seconds_left := self._deadline - time.monotonic()) <= 0:
             raise OutOfTimeError
+        # Unless it is cleared, HiGHS asks whether to stop only after more iterations than in its longest run so far.
+        self._highs.clearSolver()
+        if start.valid:
+            self._highs.setBasis(start)
         self._abandoned.clear()
         with ThreadPoolExecutor(1) as pool:
             try:

@@ -29,12 +29,18 @@ def test_the_deadline_ends_a_solve_midway(monkeypatch):
     assert program._highs.getModelStatus().name == "kInterrupt"
 
 
-def test_ctrl_c_ends_a_solve_midway(monkeypatch):
+def test_ctrl_c_ends_a_second_solve_early(monkeypatch):
     program, threads = long_solve(monkeypatch, 600), threading.active_count()
-    presses = [lambda: signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)]
-    program._highs.cbSimplexInterrupt.subscribe(
-        lambda event: event.data_out.simplex_iteration_count > 500 and presses and presses.pop()()
-    )
+    program.solve(np.full(COUNT, 0.112), np.full(COUNT, np.inf))
+    assert program._highs.getInfo().simplex_iteration_count > 300
+    pressed_at = []
+
+    def press(event):
+        if not pressed_at and (iterations := event.data_out.simplex_iteration_count):
+            pressed_at.append(iterations)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    program._highs.cbSimplexInterrupt.subscribe(press)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -42,4 +48,5 @@ def test_ctrl_c_ends_a_solve_midway(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, before)
     assert program._highs.getModelStatus().name == "kInterrupt"
+    assert pressed_at[0] < 300
     assert threading.active_count() <= threads
