@@ -184,6 +184,21 @@ def _hear(worker: _Worker, work: Callable[[Job], Result], job: Job) -> tuple[str
     return kind, content
 
 
+@contextmanager
+def _without_dask_tracebacks() -> Iterator[None]:
+    """A client that has lost its scheduler logs those of its own closing. Each job's failure gives the cause."""
+    logger = logging.getLogger("distributed.client")
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
+
+
 def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str, progress: Progress) -> list[Any]:
     if not address.strip():
         raise InputError("cluster: give the address of a Dask scheduler, such as tcp://127.0.0.1:8786")
@@ -196,7 +211,7 @@ def _on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], address: str, p
     except (OSError, ValueError) as error:
         raise InputError(f"cluster: no Dask scheduler answers at {address!r}: {error}") from error
     results: dict[int, Any] = {}
-    with client:
+    with _without_dask_tracebacks(), client:
         if not client.nthreads():
             log.warning("the cluster at %s has no worker yet; waiting for one", address)
         indices = {client.submit(_attempt, work, job, pure=False): index for index, job in enumerate(jobs)}
