@@ -105,6 +105,12 @@ class GeneratorLoop:
             if fault := self._fault(name, elapsed):
                 alarms[f"generator:{name}"] = f"{name}: {fault}"
 
+    def watch_surplus(self, power: Mapping[str, float], now: float, *, is_overfed: bool) -> None:
+        """While the site `is_overfed`, stop those that give more than they are told, as start-only ones do."""
+        for name, sequence in self.sequences.items():
+            most_kw = self._assumed_kw[name] + _ASKED_SHARE * self._generators[name].max_kw
+            sequence.watch_surplus(is_overfed and name in power and power[name] > most_kw, now)
+
     def allowances(self, frame: Frame) -> dict[str, Allowance]:
         return {name: self._commitment.allowance(name, frame, self._tick_seconds) for name in self.loaded()}
 

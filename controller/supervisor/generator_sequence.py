@@ -28,7 +28,7 @@ class GeneratorSequence:
         self._generator = generator
         self._since = now
         self._failed_at = -math.inf
-        self._idle_since = math.inf
+        self._idle_since = self._overfeeding_since = math.inf
 
     def is_available(self, now: float) -> bool:
         return now - self._failed_at >= _RETRY_AFTER
@@ -53,6 +53,13 @@ class GeneratorSequence:
         self._idle_since = min(self._idle_since, now) if gives_nothing else math.inf
         if now - self._idle_since >= self._generator.start_timeout:
             self.phase, self._since = self._fail("it gives no power", now), now
+
+    def watch_surplus(self, overfeeds: bool, now: float) -> None:
+        """One that overfeeds the site cannot be unloaded to cool, and the site's limits outrank its minimum time."""
+        is_told_to_run = self.phase is not Phase.OFF
+        self._overfeeding_since = min(self._overfeeding_since, now) if overfeeds and is_told_to_run else math.inf
+        if now - self._overfeeding_since >= _SETTLE_SECONDS:
+            self.phase, self._since = self._fail("it gave more than it was told and the site could take", now), now
 
     def _from_starting(self, running: bool | None, waited: float, now: float) -> Phase:
         if running or (running is None and waited >= _SETTLE_SECONDS):

@@ -155,6 +155,7 @@ class Supervisor:
             tick.now,
             alone=supply.meter is None,
         )
+        self.generators.watch_surplus(tick.power, tick.now, is_overfed=supply.is_overfed(tick.power, self._margin_kw))
         self.generators.advance([*planned, *self.generators.called], tick.readings, tick.now, tick.alarms)
 
     def _switch_loads(self, tick: Tick, supply: Supply, net_load_kw: float) -> dict[str, float]:

@@ -70,6 +70,15 @@ class Supply:
             return -self.frame.export_limit_kw, self.frame.import_limit_kw
         return self.batteries[self.meter].safe_low, self.batteries[self.meter].safe_high
 
+    def is_overfed(self, power: Mapping[str, float], margin_kw: float) -> bool:
+        """Whether export is beyond its limit, or the battery that forms the grid is well filled and takes too much."""
+        if self.meter is None or power[self.meter] >= self.meter_limits_kw()[0] - margin_kw:
+            return False
+        if self.meter == GRID:
+            return True
+        state = self.state(self.meter, _START_SECONDS)
+        return state.soc > (state.battery.soc_min + state.battery.soc_max) / 2
+
     def keep_room(self, rise_kw: float, fall_kw: float) -> None:
         """Keep the meter this far from its limits: narrow the frame, or the allowance of the battery that forms."""
         if self.meter == GRID:

@@ -19,7 +19,7 @@ class Loop:
         self.site = make_site(**tables)
         self.plant = Plant(self.site, make_series(minutes, step=60), MIDNIGHT, noise=False)
         self.supervisor = Supervisor(self.site)
-        self.silent, self.deaf = set(), set()
+        self.silent, self.deaf, self.start_only = set(), set(), set()
         self.decisions = []
 
     @property
@@ -31,7 +31,8 @@ class Loop:
             now = len(self.decisions)
             readings = {name: self.plant.read(name, now) for name in self.site.assets if name not in self.silent}
             self.decisions.append(self.supervisor.decide(Snapshot(MIDNIGHT + now, now, readings)))
-            self.plant.command_all({n: c.power_kw for n, c in self.decision.commands.items() if n not in self.deaf})
+            told = {n: c.power_kw for n, c in self.decision.commands.items() if n not in self.deaf}
+            self.plant.command_all(told | {n: self.site.generators[n].max_kw for n in self.start_only & told.keys()})
             self.plant.advance(1)
         return self.plant.power_kw
 
@@ -99,6 +100,29 @@ def test_when_a_generator_does_not_start_the_next_is_tried():
     assert loop.run(120)["dear"] == about(8)
     assert loop.decision.alarms["generator:cheap"] == "cheap: it did not start"
     assert "cheap" not in loop.decision.commands
+
+
+def test_a_start_only_generator_is_stopped_before_it_overcharges_the_island():
+    store, diesel = battery(capacity_kwh=2, soc_initial=0.25, soc_min=0.2, soc_max=0.9), DIESEL | {"min_up": "1h"}
+    loop = Loop({"house": [5] * 30}, battery={"store": store}, generator={"diesel": diesel}, load={"house": {}})
+    loop.start_only.add("diesel")
+    # 5 kW fill 1.3 kWh in 936 s.
+    fullest = max(loop.run(10) and loop.plant.soc["store"] for _ in range(120))
+    assert 0.8 < fullest <= 0.9
+    assert loop.plant.power_kw["diesel"] == 0
+    assert "gave more than it was told" in loop.decision.alarms["generator:diesel"]
+
+
+@pytest.mark.parametrize(
+    ("start_only", "max_export_kw", "stops"), [(True, 0, True), (True, 9, False), (False, 0, False)]
+)
+def test_only_a_generator_that_forces_an_export_beyond_the_limit_loses_its_min_up(start_only, max_export_kw, stops):
+    tables = {"generator": {"diesel": DIESEL | {"min_up": "1h"}}, "load": {"house": {}}}
+    minutes = {"house": [1] * 4, "grid.available": [0, 1, 1, 1]}
+    loop = Loop(minutes, grid=grid(available="up", max_export_kw=max_export_kw), **tables)
+    loop.start_only = {"diesel"} if start_only else set()
+    loop.run(120)
+    assert ("diesel" not in loop.decision.commands, "generator:diesel" in loop.decision.alarms) == (stops, stops)
 
 
 def test_no_start_stays_latched_when_the_grid_returns_and_fails_again():
