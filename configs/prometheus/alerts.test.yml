@@ -125,6 +125,19 @@ tests:
           - exp_labels: {severity: "page", job: "gridhelm", instance: "a"}
             exp_annotations: {summary: "a: there is no grid, no generator runs, and the batteries are nearly empty"}
 
+  - name: a drained battery wakes someone at once, and only once
+    interval: 1m
+    input_series:
+      - series: 'gridhelm_alarm_active{job="gridhelm", instance="a", alarm="drained:bank"}'
+        values: 1x100
+    alert_rule_test:
+      - {alertname: GridhelmAlarm, eval_time: 95m, exp_alerts: []}
+      - alertname: GridhelmIslandDrained
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: "page", job: "gridhelm", instance: "a", alarm: "drained:bank"}
+            exp_annotations: {summary: "a: the island's battery is below its band (drained:bank)"}
+
   - name: a generator's fault wakes someone only with no grid
     interval: 1m
     input_series:

@@ -42,6 +42,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }}: there is no grid, no generator runs, and the batteries are nearly empty"
 
+      - alert: GridhelmIslandDrained
+        expr: gridhelm_alarm_active{alarm=~"drained:.*"}
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }}: the island's battery is below its band ({{ $labels.alarm }})"
+
       - alert: GridhelmIslandGeneratorFault
         expr: gridhelm_alarm_active{alarm=~"generator:.*"} and on (job, instance) gridhelm_mode{mode="islanded"} == 1
         for: 5m
@@ -107,7 +114,7 @@ groups:
 
       # Every alarm that has no rule above: feeds, the planner, the disk, the clock, a refused reload.
       - alert: GridhelmAlarm
-        expr: gridhelm_alarm_active{alarm!~"islanded|shed:.*|reading:.*"}
+        expr: gridhelm_alarm_active{alarm!~"islanded|drained:.*|shed:.*|reading:.*"}
         for: 90m
         labels: {severity: ticket}
         annotations:
