@@ -6,6 +6,7 @@ from pathlib import Path
 from controller.series.site_series import SiteSeries, read_series
 from controller.site import Site
 from drivers.errors import InputError
+from sim.synthetic import typical_year
 
 
 def series_to_size_on(site: Site, files: Sequence[Path], *, typical: bool) -> SiteSeries:
@@ -14,6 +15,4 @@ def series_to_size_on(site: Site, files: Sequence[Path], *, typical: bool) -> Si
         return read_series(site, *files, optional=list(site.renewables) if site.weather else ())
     if files:
         raise InputError("give either --series or --typical-year")
-    from sim.synthetic import typical_year  # pvlib is slow to import
-
     return typical_year(site)

@@ -10,6 +10,7 @@ from controller.series.site_series import SiteSeries
 from controller.series.times import DAY, format_time
 from controller.site import Site
 from drivers.errors import InputError
+from drivers.wording import counted
 from sim.parallel import Failure, report_progress, run_all
 from sim.sizing.confirm import backtest_steps, closed_loop
 from sim.sizing.exact import share_served
@@ -105,7 +106,8 @@ def sweep(
     runs = {kwh: run for kwh, run in outcomes.items() if not isinstance(run, Failure)}
     start, warnings = float(year.truth.edges[steps.start]), list(year.warnings)
     if steps.start:
-        warnings.append(f"the last {(year.end - start) / DAY:.3g} days are scaled to a year: other seasons may differ")
+        days = counted((year.end - start) / DAY, "day", ".3g")
+        warnings.append(f"a year is scaled from the last {days}: other seasons may differ")
     warnings += [f"{kwh:g} kWh: {warning}" for kwh, run in runs.items() for warning in run.warnings]
     points = tuple(_point(site, name, kwh, run, runs.get(0.0)) for kwh, run in runs.items())
     failures = {kwh: run.message for kwh, run in outcomes.items() if isinstance(run, Failure)}

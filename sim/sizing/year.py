@@ -17,6 +17,7 @@ from controller.series.times import DAY, HOUR, next_boundary, step_edges
 from controller.site import Site
 from controller.site.column import Column
 from drivers.errors import InputError
+from drivers.wording import counted
 from sim.physics.weather import with_physics
 
 YEAR = 365 * DAY
@@ -76,7 +77,8 @@ def year_of(site: Site, series: SiteSeries) -> Year:
         warnings.append(f"the series has {(end - start) / DAY:.4g} days, of which the last 365 are used")
         start = end - YEAR
     elif end - start < _NEARLY_A_YEAR:
-        warnings.append(f"only {(end - start) / DAY:.3g} days are scaled to a year: other seasons may need other sizes")
+        days = counted((end - start) / DAY, "day", ".3g")
+        warnings.append(f"a year is scaled from only {days}: other seasons may need other sizes")
     edges = step_edges(start, end, site.sizing.step)
     series, patches = _patched(site, series, edges)
     return Year(site, series, outlook_from_series(site, series, edges), from_weather, (*warnings, *patches))

@@ -18,7 +18,7 @@ def test_an_island_stores_its_night_and_a_day_is_scaled_with_a_warning():
     result = sized(*solar_island())
     assert result.sizes == pytest.approx({"roof": 2, "store": 12})
     assert (result.yearly_cost, result.reliability) == pytest.approx((365 * (2 + 6), 1))
-    assert "scaled to a year" in result.warnings[0]
+    assert "a year is scaled from only" in result.warnings[0]
 
 
 def test_losses_and_the_band_enlarge_both():
