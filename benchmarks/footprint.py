@@ -39,8 +39,8 @@ _Row = dict[str, str]
 class _WatchedPlant(LivePlant):
     commanded_at: float | None = None
 
-    def command(self, name: str, power_kw: float | None) -> None:
-        super().command(name, power_kw)
+    def command(self, name: str, power_kw: float | None, *, renews: bool = True) -> None:
+        super().command(name, power_kw, renews=renews)
         if power_kw is not None and self.commanded_at is None:
             self.commanded_at = time.monotonic()
 

@@ -46,10 +46,10 @@ class LivePlant:
         self._catch_up()
         return self._plant.read(name, at)
 
-    def command(self, name: str, power_kw: float | None) -> None:
+    def command(self, name: str, power_kw: float | None, *, renews: bool = True) -> None:
         self._catch_up()
         self._plant.command(name, power_kw)
-        self.writes[name] += 1
+        self.writes[name] += renews
 
     @property
     def ended(self) -> bool:

@@ -75,7 +75,7 @@ class Actuator:
         if self._clock.monotonic() >= self._reverts_at or faults.holding(Kind.REBOOT, self.spec.name):
             self._revert()
         elif self._plus and self._wanted_kw() != self._command_kw:
-            self._command_plant()
+            self._command_plant(renews=False)
 
     def _revert(self) -> None:
         self._reverts_at = math.inf
@@ -83,11 +83,11 @@ class Actuator:
             self._memory.set(name, value)
         self._command_plant()
 
-    def _command_plant(self) -> None:
+    def _command_plant(self, *, renews: bool = True) -> None:
         command_kw = self._wanted_kw()
         if command_kw is not None or self._command_kw is not None:
             self._command_kw = command_kw
-            self._plant.command(self.spec.name, command_kw)
+            self._plant.command(self.spec.name, command_kw, renews=renews)
 
     def _wanted_kw(self) -> float | None:
         shown = next((key for key, steps in self._control.commands.items() if self._is_shown(steps)), None)

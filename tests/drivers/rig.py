@@ -18,12 +18,14 @@ class StandInPlant:
         self.readings = {name: Reading(0, **values) for name, values in readings.items()}
         self.commands = {}
         self.history = []
+        self.renewals = 0
 
     def read(self, name, at):
         return replace(self.readings[name], at=at)
 
-    def command(self, name, power_kw):
+    def command(self, name, power_kw, renews=True):
         self.commands[name] = power_kw
+        self.renewals += renews
         self.history.append((name, power_kw))
 
 

@@ -90,9 +90,9 @@ class SunSpecDevice:
             if self._clock.monotonic() >= self._reverts_at.get(function.model_id, math.inf):
                 del self._reverts_at[function.model_id]
                 function.expire(self.blocks[function.model_id])
-                self._command_plant()
+                self._command_plant(renews=False)
         if self.partner and self.spec.role is Role.PV:
-            self._command_plant()
+            self._command_plant(renews=False)
 
     def _partner_kw(self) -> float:
         if self.partner is None:
@@ -109,7 +109,7 @@ class SunSpecDevice:
     def _function_of(self, block: Block) -> Function | None:
         return next((function for function in self._functions if function.model_id == block.id), None)
 
-    def _command_plant(self) -> None:
+    def _command_plant(self, *, renews: bool = True) -> None:
         """Of two limits the lower holds; of two set-points, that of model 704."""
         commands = [
             function.watts(block, rated_watts(self.spec)) / 1000
@@ -124,7 +124,7 @@ class SunSpecDevice:
             command_kw = max(min(commands) - self._partner_kw(), 0.0)
         if command_kw is not None or self._command_kw is not None:
             self._command_kw = command_kw
-            self._plant.command(self.spec.name, command_kw)
+            self._plant.command(self.spec.name, command_kw, renews=renews)
 
     def _sample(self) -> Sample:
         reading = self._plant.read(self.spec.name, self._clock.monotonic())

@@ -26,8 +26,8 @@ class Following(StandInPlant):
         super().__init__()
         self.command(BANK, None)
 
-    def command(self, name, power_kw):
-        super().command(name, power_kw)
+    def command(self, name, power_kw, renews=True):
+        super().command(name, power_kw, renews)
         self.readings = {"grid": Reading(0, 1 - (power_kw or 0)), BANK: Reading(0, power_kw or 0, 0.5)}
 
 

@@ -1,5 +1,7 @@
 """The simulator behind each shipped Modbus profile."""
 
+from dataclasses import replace
+
 import pytest
 
 from drivers.clock import Clock
@@ -9,6 +11,7 @@ from sim.devices.serve import serve_devices
 from sim.devices.unit import ModbusUnit
 from sim.faults.injector import Injector
 from sim.faults.script import Fault
+from sim.live import LivePlant
 from sim.plant.plant import Plant
 from tests.drivers.modbus.images import IMAGES, READINGS, WRITES
 from tests.drivers.modbus.support import device_spec
@@ -66,6 +69,19 @@ async def test_a_command_outlives_its_controller_only_where_the_real_one_would(n
     assert next(iter(ended), None) == lasts
 
 
+async def test_following_the_grid_renews_no_command():
+    clock, plant = HandClock(), StandInPlant(**STATE)
+    clock.now = clock.monotonic
+    meter, bank = (device_spec("victron-gx", role, "tcp://127.0.0.1") for role in ("grid", "battery"))
+    unit = ModbusUnit([(bank, load_profile("victron-gx"))], meter, plant, clock, Injector((), clock))
+    for _, address, words in WRITES["victron-gx", "battery"][0][1]:
+        unit.write(address, words)
+    before_kw, renewals = plant.commands["battery"], plant.renewals
+    plant.readings["grid"] = replace(plant.readings["grid"], power_kw=plant.readings["grid"].power_kw + 0.9)
+    await unit.step()
+    assert (plant.commands["battery"], plant.renewals) == (pytest.approx(before_kw + 0.9, abs=0.01), renewals)
+
+
 async def test_an_sma_inverter_keeps_its_limit():
     clock, plant = HandClock(), StandInPlant(**STATE)
     clock.now = clock.monotonic
@@ -92,7 +108,8 @@ def test_a_load_that_is_only_switched_on_takes_what_it_needs(tmp_path):
     (profile := tmp_path / "switch.toml").write_text(SWITCH)
     site = make_site(grid=grid(), load={"pump": {"series": 3, "priority": 1, "device": on(str(profile))}})
     plant, clock = Plant(site, make_series({}), MIDNIGHT), Clock()
-    unit = ModbusUnit([(site.devices[0], load_profile(str(profile)))], None, plant, clock, Injector((), clock))
+    live = LivePlant(plant, clock, end=MIDNIGHT)
+    unit = ModbusUnit([(site.devices[0], load_profile(str(profile)))], None, live, clock, Injector((), clock))
     for relay, power_kw in [(0, 0), (1, 3)]:
         assert unit.write(1, [relay]) is None
         plant.advance(1)

@@ -28,7 +28,7 @@ class House:
         power["grid"] = 5 - sum(power.values())
         return Reading(at, self.gains[name] * power[name], self.soc if name == "bank" else None)
 
-    def command(self, name, power_kw):
+    def command(self, name, power_kw, renews=True):
         self.history.append((self.now, name, power_kw))
 
 
