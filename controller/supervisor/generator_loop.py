@@ -108,7 +108,8 @@ class GeneratorLoop:
     def watch_surplus(self, power: Mapping[str, float], now: float, *, is_overfed: bool) -> None:
         """While the site `is_overfed`, stop those that give more than they are told, as start-only ones do."""
         for name, sequence in self.sequences.items():
-            most_kw = self._assumed_kw[name] + _ASKED_SHARE * self._generators[name].max_kw
+            told_kw = self._commitment.state(name, now * self._compression).power_kw
+            most_kw = max(told_kw, self._assumed_kw[name]) + _ASKED_SHARE * self._generators[name].max_kw
             sequence.watch_surplus(is_overfed and name in power and power[name] > most_kw, now)
 
     def allowances(self, frame: Frame) -> dict[str, Allowance]:

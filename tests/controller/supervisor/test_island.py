@@ -125,6 +125,16 @@ def test_only_a_generator_that_forces_an_export_beyond_the_limit_loses_its_min_u
     assert ("diesel" not in loop.decision.commands, "generator:diesel" in loop.decision.alarms) == (stops, stops)
 
 
+def test_a_generator_that_is_taken_over_at_its_minimum_gives_no_more_than_it_is_told():
+    diesel = DIESEL | {"min_kw": 10, "min_up": "1h"}
+    loop = Loop({"house": [1]}, grid=grid(max_export_kw=0), generator={"diesel": diesel}, load={"house": {}})
+    loop.plant.command_all({"diesel": 10})
+    for _ in range(20):
+        loop.plant.advance(1)
+    assert loop.run(40)["diesel"] == 10
+    assert not loop.decision.alarms
+
+
 def test_no_start_stays_latched_when_the_grid_returns_and_fails_again():
     minutes = {"house": [7] * 12, "grid.available": [0, 0, 0, 1, 1, 1, 1, 0, 0, 0, 0, 0]}
     diesel = DIESEL | {"max_run": "4min"}
