@@ -19,7 +19,7 @@ class Room:
         """From the other limit to this one."""
         self._margin_kw = margin_kw
         self._now = self._load_kw = self._free_kw = self._waiting_kw = 0.0
-        self._expected_load_kw = self._stepped_at = self._waiting_since = 0.0
+        self._expected_load_kw = self._stepped_at = self._waiting_since = self._free_then_kw = 0.0
 
     @property
     def wanted_kw(self) -> float:
@@ -28,8 +28,10 @@ class Room:
 
     def measure(self, now: float, load_kw: float, free_kw: float, span_kw: float) -> None:
         """Begin a tick. `load_kw` is all that the site consumes, and `free_kw` how far the meter is from the limit."""
-        if not self._waiting_kw:
-            self._waiting_since = now
+        # A generator may need longer, so the wait goes on while a room that is possible keeps growing.
+        is_growing = self._waiting_kw <= span_kw and free_kw > self._free_then_kw + self._margin_kw
+        if not self._waiting_kw or is_growing:
+            self._waiting_since, self._free_then_kw = now, free_kw
         # A load may take less than it is offered, or nothing.
         is_overdue = now - self._stepped_at >= _PATIENCE
         self.unseen_kw = 0.0 if is_overdue else clip(self._expected_load_kw - load_kw, 0.0, self.unseen_kw)

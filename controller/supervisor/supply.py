@@ -55,7 +55,8 @@ class Supply:
     def spare(self, site: Site, generators: Mapping[str, Allowance]) -> Spare:
         """With these generators, which are loaded."""
         rated_kw = self.usable_share * sum(site.generators[name].max_kw for name in generators)
-        within_ramp_kw = min(sum(allowed.safe_high for allowed in generators.values()), rated_kw)
+        # Those that form the grid take up a load whatever their ramp.
+        within_ramp_kw = min(sum(each.safe_high for each in generators.values()), rated_kw) if self.meter else rated_kw
         present_kw = self.frame.import_limit_kw + sum(allowed.safe_high for allowed in self.batteries.values())
         return Spare(
             present_kw + within_ramp_kw - self.needed_kw,

@@ -1,6 +1,7 @@
 """A step that the supervisor itself commands stays within the limits of the grid, or of the battery that forms it."""
 
 from collections import deque
+from itertools import groupby
 
 import pytest
 
@@ -175,3 +176,14 @@ def test_an_island_whose_battery_cannot_be_read_starts_no_flexible_load():
     loop.run(5)
     assert loop.decision.mode is Mode.SAFE
     assert loop.commands("car") == [0] * 75
+
+
+@pytest.mark.parametrize("ramp_kw_per_hour", [360, 90])
+@pytest.mark.parametrize("tables", [{}, {"grid": grid(max_import_kw=1, max_export_kw=5)}], ids=["alone", "grid"])
+def test_a_shed_load_returns_for_good_on_a_generator_that_ramps_slowly(tables, ramp_kw_per_hour):
+    loads = {"house": {}, "pool": {"series": 4, "priority": 1}}
+    diesel = DIESEL | {"ramp_kw_per_hour": ramp_kw_per_hour}
+    loop = LateLoop({"house": [2.5]}, load=loads, generator={"diesel": diesel}, **tables)
+    loop.run(300)
+    assert [power_kw for power_kw, _ in groupby(loop.commands("pool"))] == [None, 0, None]
+    assert not tables or loop.most("grid", since=60) < 1 + SLACK_KW
