@@ -30,6 +30,21 @@ def baselines(result: Backtest) -> list[str]:
     return found if result.site.batteries else found[:1]
 
 
+def share_won(result: Backtest, name: str, baseline: str = "rule") -> float | None:
+    """None where it would mislead: beyond perfect foresight, or for no battery on a scale that starts with one."""
+    if name in _cheaper_than_perfect(result) or (name, baseline) == ("none", "rule"):
+        return None
+    return result.share_of_gap(name, baseline)
+
+
+def undercut_notes(result: Backtest) -> Iterator[str]:
+    if names := _cheaper_than_perfect(result):
+        yield (
+            f"The bill is lower with {', '.join(names)} than with perfect, which alone must refill the batteries. "
+            "Compare what is stored at the end, and what is unserved."
+        )
+
+
 def answer(result: Backtest) -> list[str]:
     """The headline first."""
     name, others = subject(result), baselines(result)
@@ -42,7 +57,7 @@ def answer(result: Backtest) -> list[str]:
     lines.append(f"The bill is {cost} instead of {_money(result, result.strategies[first].cost)}.")
     if result.days > 366:
         lines.append(f"The difference is {_money(result, abs(_saving(result, first)) * 365 / result.days)} a year.")
-    if (share := result.share_of_gap(name, first)) is not None and share > 0:
+    if (share := share_won(result, name, first)) is not None and share > 0:
         possible = _money(result, result.strategies[first].cost - result.strategies["perfect"].cost)
         lines.append(f"That is {share:.0%} of the {possible} that perfect foresight would save.")
     return lines + [f"In all, {name} {_comparison(result, other)}." for other in others[1:]]
@@ -60,6 +75,12 @@ def cautions(result: Backtest) -> Iterator[str]:
             )
     if result.days < _WHOLE_YEAR_DAYS:
         yield "This is less than a year. Savings vary with the season, and what is left in store has no price here."
+
+
+def _cheaper_than_perfect(result: Backtest) -> list[str]:
+    if (perfect := result.strategies.get("perfect")) is None:
+        return []
+    return [name for name, outcome in result.strategies.items() if round(perfect.cost - outcome.cost, 2) > 0]
 
 
 def _saving(result: Backtest, baseline: str) -> float:

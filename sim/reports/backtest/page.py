@@ -12,7 +12,7 @@ from drivers.wording import counted
 from sim.backtest.backtest import Backtest
 from sim.backtest.fleet import Fleet
 from sim.reports.backtest import tables
-from sim.reports.backtest.answer import MEANINGS, answer, cautions, subject
+from sim.reports.backtest.answer import MEANINGS, answer, cautions, subject, undercut_notes
 from sim.reports.backtest.charts import chart_data
 from sim.reports.page import html_page
 
@@ -32,10 +32,11 @@ def backtest_page(result: Backtest) -> str:
     site, chosen = result.site, subject(result)
     start, end = (f"{datetime.fromtimestamp(time, site.zone):%Y-%m-%d %H:%M}" for time in (result.start, result.end))
     legend = "".join(f"<dt>{name}</dt><dd>{MEANINGS[name]}</dd>" for name in result.strategies)
+    undercuts = map(_aside, undercut_notes(result))
     parts = [
         _aside(f"{start} to {end}, {site.about.timezone}"),
         _answer(result),
-        _section("The bill", _table(tables.bill_rows(result), chosen), f"<dl>{legend}</dl>"),
+        _section("The bill", _table(tables.bill_rows(result), chosen), *undercuts, f"<dl>{legend}</dl>"),
         _section("By month", '<div id="months"></div>', _table(tables.month_rows(result), chosen, has_total=True)),
         _section("By kind of cost", _table(tables.kind_rows(result), chosen, has_total=True)),
         _section(

@@ -6,6 +6,7 @@ from sim.backtest.backtest import Backtest
 from sim.backtest.figures import energy_kwh, monthly_costs, self_sufficiency
 from sim.backtest.fleet import Fleet
 from sim.backtest.outcome import Outcome
+from sim.reports.backtest.answer import share_won
 
 Rows = list[list[str]]
 _NO_FIGURE = "\N{EN DASH}"
@@ -17,8 +18,8 @@ def bill_rows(result: Backtest) -> Rows:
     for baseline in [name for name in ("rule", "none") if name in outcomes]:
         savings = [outcomes[baseline].cost - outcome.cost for outcome in outcomes.values()]
         rows.append([f"Saving against {baseline}, {currency}", *map(_cell, savings)])
-        shares = [result.share_of_gap(name, baseline) for name in outcomes]
-        if None not in shares:
+        shares = [share_won(result, name, baseline) for name in outcomes]
+        if any(share is not None for share in shares):
             rows.append([f"Share of the possible saving won, from {baseline}", *(_cell(s, ".0%") for s in shares)])
     return rows
 

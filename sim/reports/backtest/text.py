@@ -7,6 +7,7 @@ from drivers.wording import counted
 from sim.backtest.backtest import Backtest
 from sim.backtest.fleet import Fleet
 from sim.backtest.outcome import Outcome
+from sim.reports.backtest.answer import share_won, undercut_notes
 from sim.reports.backtest.tables import fleet_rows
 from sim.reports.text_table import aligned
 
@@ -20,6 +21,8 @@ def summary(result: Backtest) -> str:
     lines = [f"{site.about.name}: {window}, {days}", "", *aligned(_rows(result))]
     if any(result.share_of_gap(name) is not None for name in result.strategies):
         lines += ["", "gap won: the share of the way from the cost of rule to that of perfect"]
+    for note in undercut_notes(result):
+        lines += ["", note]
     if details := _detail_rows(result):
         lines += ["", *aligned([["", *result.strategies], *details])]
     lines += [f"warning: {name}: {text}" for name, outcome in result.strategies.items() for text in outcome.warnings]
@@ -49,7 +52,7 @@ def _rows(result: Backtest) -> list[list[str]]:
         ["", currency, currency, "", "kWh", "kWh", "kWh", "kWh", "kWh", "kW"],
     ]
     for name, outcome in result.strategies.items():
-        share = result.share_of_gap(name)
+        share = share_won(result, name)
         money = [
             f"{outcome.cost:z.2f}",
             f"{outcome.cost / result.days:z.{decimals}f}",

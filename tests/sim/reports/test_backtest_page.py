@@ -7,6 +7,8 @@ from sim.backtest.backtest import backtest
 from sim.backtest.figures import monthly_costs, self_sufficiency
 from sim.reports.backtest.answer import answer, cautions
 from sim.reports.backtest.page import backtest_page
+from sim.reports.backtest.tables import bill_rows
+from sim.reports.backtest.text import summary
 from sim.reports.output import write_output
 from tests.browser.chromium import start_chromium
 from tests.support import battery, grid, make_series, make_site
@@ -43,6 +45,34 @@ def test_a_loss_and_unserved_load_are_not_hidden():
     result = backtest(site, make_series({IMPORT_PRICE: [1], "house": [3]}), strategies=["rule", "none"])
     assert answer(result)[0].endswith("rule costs 3.00 EUR more than no battery.")
     assert "1.0 kWh with rule, and 2.0 kWh with none" in next(cautions(result))
+
+
+def with_one_hour_in_store(prices):
+    site = make_site(
+        grid=grid(import_price="price"),
+        battery={"store": battery(capacity_kwh=2, soc_initial=1)},
+        load={"house": {"series": 2}},
+    )
+    return backtest(site, make_series({IMPORT_PRICE: prices}), strategies=["rule", "none", "perfect"])
+
+
+def test_a_bill_below_that_of_perfect_foresight_is_explained_and_wins_no_share():
+    """Both spend the store in the dear hour, and only perfect buys it back."""
+    result = with_one_hour_in_store([5, 1])
+    _, bills, *_, from_none = bill_rows(result)
+    assert bills[1:] == ["2.00", "12.00", "4.00"]
+    assert from_none[1:] == ["\N{EN DASH}", "0%", "100%"]
+    assert "perfect foresight" not in " ".join(answer(result))
+    for shown in (summary(result), backtest_page(result)):
+        assert "The bill is lower with rule than with perfect" in shown
+
+
+def test_no_battery_has_no_share_of_the_way_from_the_rule():
+    result = with_one_hour_in_store([1, 5, 1])
+    _, bills, _, from_rule, _, from_none = bill_rows(result)
+    assert bills[1:] == ["12.00", "14.00", "6.00"]
+    assert (from_rule[1:], from_none[1:]) == (["0%", "\N{EN DASH}", "100%"], ["25%", "0%", "100%"])
+    assert "The bill is lower" not in summary(result)
 
 
 @pytest.mark.needs("chromium", "chromedriver")
