@@ -213,15 +213,12 @@ async def find_controls(
     for kind in _CONTROLS.get(spec.role, ()):
         if kind.model_id not in models or only not in (None, kind.model_id):
             continue
-        try:
-            full_watts = await _full_watts(models, kind.model_id) or 1000 * (spec.rated_kw or 0.0)
-            control = kind(models[kind.model_id], spec, full_watts)
-            values = await control.read()
-            if control.is_implemented(values):
-                # Some devices fill in the scale factors of a function that they lack.
-                (doubtful if values.number(kind.enable_point) is None else controls).append(control)
-        except RefusedError as error:
-            log.warning("%s cannot be controlled through model %d: %s", spec.name, kind.model_id, error)
+        full_watts = await _full_watts(models, kind.model_id) or 1000 * (spec.rated_kw or 0.0)
+        control = kind(models[kind.model_id], spec, full_watts)
+        values = await control.read()
+        if control.is_implemented(values):
+            # Some devices fill in the scale factors of a function that they lack.
+            (doubtful if values.number(kind.enable_point) is None else controls).append(control)
     controls += doubtful
     if controls:
         controls[0].has_warned = has_warned
@@ -232,9 +229,6 @@ async def find_controls(
 async def _full_watts(models: Models, control_id: int) -> float | None:
     """What the percentages of a control model refer to."""
     for model_id, name in _RATINGS_700 + _RATINGS_100 if control_id == 704 else _RATINGS_100 + _RATINGS_700:
-        try:
-            if model_id in models and (watts := await models[model_id].number(name)):
-                return watts
-        except RefusedError as error:
-            log.debug("no rating in model %d: %s", model_id, error)
+        if model_id in models and (watts := await models[model_id].number(name)):
+            return watts
     return None

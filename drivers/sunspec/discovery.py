@@ -91,12 +91,12 @@ async def read_identity(chain: Sequence[Model], of: Model) -> tuple[str | None, 
 async def _header(unit: Unit, base: int, address: int) -> list[int]:
     """Some devices refuse a read of their end marker, and some meet it with silence."""
     try:
-        return await read_if_there(unit, address, 2)
+        return await unit.read(address, 2)
     except DeviceError:
         await unit.read(base, len(_MARKER))
     try:
-        return await read_if_there(unit, address, 2)
+        return await unit.read(address, 2)
     except DeviceError:
-        # Silent here twice, yet alive before and after.
+        # No header here twice, yet alive before and after.
         await unit.read(base, len(_MARKER))
         return []

@@ -5,6 +5,7 @@ import math
 
 from drivers.errors import RefusedError
 from drivers.sunspec.discovery import Models
+from drivers.sunspec.model import Model
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +19,7 @@ class Heartbeat:
 
     def __init__(self, models: Models) -> None:
         self._models = [models[model_id] for model_id in _POINTS if model_id in models]
+        self._refused: set[int] = set()
         self._second = -math.inf
 
     async def beat(self, now: float) -> None:
@@ -25,12 +27,20 @@ class Heartbeat:
             return
         self._second = math.floor(now)
         for model in tuple(self._models):
-            name = _POINTS[model.id]
-            try:
-                if (count := await model.number(name)) is None:
-                    self._models.remove(model)
-                else:
-                    await model.write(name, int(count) % _LARGEST_COUNT + 1)
-            except RefusedError as error:
-                log.info("no heartbeat in model %d: %s", model.id, error)
+            if not await self._count_up(model):
                 self._models.remove(model)
+
+    async def _count_up(self, model: Model) -> bool:
+        """False if it has no such counter. One refusal may pass, so it takes two in a row."""
+        name = _POINTS[model.id]
+        if (count := await model.number(name)) is None:
+            return False
+        try:
+            await model.write(name, int(count) % _LARGEST_COUNT + 1)
+        except RefusedError as error:
+            log.info("model %d takes no heartbeat: %s", model.id, error)
+            is_first = model.id not in self._refused
+            self._refused.add(model.id)
+            return is_first
+        self._refused.discard(model.id)
+        return True

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-from drivers.errors import RefusedError
 from drivers.sunspec.model import Model, Values
 from drivers.sunspec.options import MOST_MODULES, SunSpecOptions
 
@@ -60,8 +59,5 @@ def _watts(values: Values, module: int | None) -> float | None:
 
 async def _labels(model: Model) -> dict[int, str]:
     names = {module: _point(module, "IDStr") for module in range(1, MOST_MODULES + 1)}
-    try:
-        values = await model.read(*names.values())
-    except RefusedError:
-        return {}
+    values = await model.read(*names.values())
     return {module: values.text(name) or "" for module, name in names.items()}

@@ -1,17 +1,13 @@
 """What a SunSpec unit of unknown make holds, by its models alone."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from drivers.device import Role
-from drivers.errors import RefusedError
 from drivers.sunspec.discovery import INVERTERS, METERS, Models, choose_models, split_inverters
 from drivers.sunspec.hybrid import MPPT, Modules
 from drivers.sunspec.model import Model
 from drivers.sunspec.options import SunSpecOptions
-
-log = logging.getLogger(__name__)
 
 _Points = Sequence[tuple[int, str]]
 _RATED: _Points = ((702, "WMaxRtg"), (120, "WRtg"), (121, "WMax"))
@@ -66,9 +62,6 @@ async def _ratings(models: Models, wanted: Mapping[str, _Points]) -> dict[str, f
 async def _first_thousands(models: Models, points: _Points) -> float | None:
     """The first of these points that is filled in, from W to kW or from Wh to kWh."""
     for model_id, name in points:
-        try:
-            if model_id in models and (value := await models[model_id].number(name)):
-                return value / 1000
-        except RefusedError as error:
-            log.debug("no %s in model %d: %s", name, model_id, error)
+        if model_id in models and (value := await models[model_id].number(name)):
+            return value / 1000
     return None

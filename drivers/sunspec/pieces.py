@@ -21,7 +21,7 @@ async def read_if_there(unit: Unit, address: int, count: int) -> list[int]:
 
 
 class Pieces:
-    """Remembers which requests for several points were refused, and does not make them again."""
+    """Remembers which requests the device refuses, and does not make those for several points again."""
 
     def __init__(self, unit: Unit, address: int) -> None:
         self._unit = unit
@@ -30,11 +30,7 @@ class Pieces:
 
     async def together(self, start: int, end: int) -> Words | None:
         """These offsets in one request, or None if the device will not have that."""
-        if (start, end) not in self._refused:
-            if words := await self._read(start, end):
-                return words
-            self._refused.add((start, end))
-        return None
+        return None if (start, end) in self._refused else await self._read(start, end) or None
 
     async def apart(self, points_by_factor: Mapping[Point | None, Sequence[Point]]) -> Words:
         """Each scale factor with its points. A point that is refused even alone is left out."""
@@ -68,4 +64,13 @@ class Pieces:
         return {at: words[at] for point in points for at in range(point.offset, point.end)} if words else {}
 
     async def _read(self, start: int, end: int) -> Words:
+        """Empty if it is refused twice, with an answer in between. A device that refuses all for a while raises."""
+        if (words := await self._ask(start, end)) or (start, end) in self._refused:
+            return words
+        await self._unit.read(self._address, 2)
+        if not (words := await self._ask(start, end)):
+            self._refused.add((start, end))
+        return words
+
+    async def _ask(self, start: int, end: int) -> Words:
         return dict(enumerate(await read_if_there(self._unit, self._address + start, end - start), start))

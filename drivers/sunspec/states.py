@@ -1,13 +1,8 @@
 """What SunSpec registers say beyond power and SoC. Many devices leave these points at 0, so 0 alone proves nothing."""
 
-import logging
-
 from drivers.device import Role
-from drivers.errors import RefusedError
 from drivers.sunspec.discovery import DER, INVERTERS, PLAIN_INVERTERS
 from drivers.sunspec.model import Model, Values
-
-log = logging.getLogger(__name__)
 
 _METER_VOLTAGES = ("PhV", "PhVphA", "PhVphB", "PhVphC", "PPV")
 _DER_VOLTAGES = ("LNV", "VL1", "VL2", "VL3", "LLV")
@@ -90,19 +85,14 @@ class BatteryLimits:
 
     async def read(self) -> tuple[float | None, float | None]:
         """The charge and the discharge limit in kW."""
-        pairs = [await self._read(model) for model in tuple(self._models)]
+        pairs = [await self._read(model) for model in self._models]
         filled = [pair for pair in pairs if any(pair)]
         charge, discharge = ([kw for pair in filled if (kw := pair[way]) is not None] for way in (0, 1))
         return min(charge, default=None), min(discharge, default=None)
 
     async def _read(self, model: Model) -> list[float | None]:
         names = _LIMIT_POINTS[model.id]
-        try:
-            values = await model.read(*names)
-        except RefusedError as error:
-            log.info("no limits in model %d: %s", model.id, error)
-            self._models.remove(model)
-            return []
+        values = await model.read(*names)
         watts_each = values.number("V") if "V" in names else 1.0
         limits = map(values.number, names[:2])
         return [limit * watts_each / 1000 if limit is not None and watts_each else None for limit in limits]

@@ -1,12 +1,16 @@
 """Devices that limit their reads, lack points, or share a chain. A first model starts at 40002."""
 
+from contextlib import suppress
 from itertools import cycle
+from types import SimpleNamespace
 
 import pytest
 
 from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError, RefusedError
 from drivers.profiles import check_devices
+from drivers.sunspec.options import SunSpecOptions
+from drivers.sunspec.register_map import SunSpecMap
 from tests.drivers.modbus.support import VendorDevice, talking_to
 from tests.drivers.rig import lasting, sunspec, until
 from tests.drivers.test_sunspec import DER, FIRST, INVERTER, METER
@@ -128,3 +132,77 @@ def test_two_assets_share_a_unit_only_as_different_inverters():
         check_devices([pv, sunspec("bank", "battery", 502, inverter=1)], None)
     with pytest.raises(InputError, match="inverter: a grid is read from a meter"):
         check_devices([sunspec("grid", "grid", 502, inverter=1)], None)
+
+
+class Ailing(Picky):
+    """Refuses the requests with these numbers, reads and writes alike."""
+
+    connection = SimpleNamespace(address="127.0.0.1")
+
+    def __init__(self, *models, most, spell):
+        super().__init__(*models, most=most)
+        self.spell, self.requests = spell, 0
+
+    async def read(self, address, count):
+        self._count()
+        return await super().read(address, count)
+
+    async def write(self, address, words):
+        self._count()
+        await super().write(address, words)
+
+    def _count(self):
+        self.requests += 1
+        if self.requests in self.spell:
+            raise RefusedError("device failure")
+
+
+async def poll_and_command(device, second):
+    reading = await device.read(SimpleNamespace(monotonic=lambda: second))
+    with suppress(RefusedError):
+        await device.write(1)
+    return reading
+
+
+async def outlast_the_spell(unit):
+    """As the driver does, it identifies the device again after each failure."""
+    device = SunSpecMap(unit, sunspec("it", "battery", 502), SunSpecOptions())
+    while True:
+        with suppress(DeviceError):
+            await device.identify()
+            for second in range(3):
+                await poll_and_command(device, second)
+            return device
+
+
+@pytest.mark.parametrize(("most", "length"), [(125, 1), (125, 2), (125, 5), (4, 1), (4, 3)])
+async def test_a_passing_refusal_costs_no_reading_control_or_heartbeat_for_good(most, length):
+    ratings = model(702, 50, {2: 4000, 34: 3000, 35: 2000})
+    models = DER, ratings, model(704, 65, {55: MISSING}), SOC, model(715, 7)
+    heartbeat, percent = 155 + 52 + 67 + 9 + 5, 155 + 52 + 28
+    healthy = Ailing(*models, most=most, spell=())
+    await outlast_the_spell(healthy)
+    for first in range(1, healthy.requests):
+        unit = Ailing(*models, most=most, spell=range(first, first + length))
+        device = await outlast_the_spell(unit)
+        unit.spell, unit.writes = (), []
+        reading = await poll_and_command(device, 3)
+        found = reading.power_kw, reading.soc, reading.max_charge_kw, reading.max_discharge_kw
+        assert found == pytest.approx((-1.2, 0.555, 3, 2)), first
+        assert heartbeat in dict(unit.writes), first
+        assert dict(unit.writes)[percent] == [25], first
+
+
+async def test_a_heartbeat_that_is_refused_twice_in_a_row_is_given_up():
+    unit, tries = Registers(model(715, 7), DER, model(704, 65)), []
+    device, _ = await identified(unit, "battery")
+    await device.write(None)
+
+    async def refuse(address, words):
+        tries.append(address - FIRST)
+        raise RefusedError("illegal address")
+
+    unit.write = refuse
+    for second in range(4):
+        await poll_and_command(device, second)
+    assert tries.count(5) == 2
