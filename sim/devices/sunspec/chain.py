@@ -18,7 +18,7 @@ class _Link(NamedTuple):
     start: int
     block: Block
     device: SunSpecDevice | None
-    """None for a meter that the site does not use, and that only keeps a later one in its place."""
+    """None for a meter or an inverter that the site does not use, and that only keeps a later one in its place."""
 
     @property
     def end(self) -> int:
@@ -54,19 +54,34 @@ class Chain:
 
 
 def _in_order(devices: Sequence[SunSpecDevice]) -> Iterator[tuple[Block, SunSpecDevice | None]]:
-    """Inverters, and then meters by their number. A hybrid's battery adds to its PV only the models that this lacks."""
+    """Inverters, and then meters, each by their number."""
+    sources = [device for device in devices if device.spec.role.is_source]
+    for number in range(1, max(map(_inverter_number, sources), default=0) + 1):
+        yield from _inverter([device for device in sources if _inverter_number(device) == number])
+    meters = 0
+    for device in sorted((device for device in devices if device not in sources), key=_meter_number):
+        for _ in range(meters + 1, _meter_number(device)):
+            yield Block(203), None
+        meters = _meter_number(device)
+        yield from ((block, device) for block in device.blocks.values())
+
+
+def _inverter(devices: Sequence[SunSpecDevice]) -> Iterator[tuple[Block, SunSpecDevice | None]]:
+    """A hybrid's battery adds to its PV only the models that this lacks."""
+    if not devices:
+        yield from ((Block(model_id), None) for model_id in (1, 103))
     hybrid = {device.spec.role: device for device in devices if 160 in device.blocks}
     pv, battery = hybrid.get(Role.PV), hybrid.get(Role.BATTERY)
     if pv and battery:
         pv.partner, battery.partner = battery, pv
-    meters = 0
-    for device in sorted(devices, key=_meter_number):
-        for _ in range(meters + 1, _meter_number(device)):
-            yield Block(203), None
-        meters = _meter_number(device)
+    for device in sorted(devices, key=lambda device: device is battery):
         shared = pv.blocks if pv and device is battery else {}
         yield from ((block, device) for block in device.blocks.values() if block.id not in shared)
 
 
+def _inverter_number(device: SunSpecDevice) -> int:
+    return device.spec.settings.inverter or 1
+
+
 def _meter_number(device: SunSpecDevice) -> int:
-    return 0 if device.spec.role.is_source else device.spec.settings.meter or device.options.meter
+    return device.spec.settings.meter or device.options.meter

@@ -14,6 +14,7 @@ from sunspec2.modbus.modbus import ModbusClientException
 
 from drivers.clock import Clock
 from drivers.errors import InputError
+from drivers.fleet import Fleet
 from drivers.settings import MqttSettings
 from sim.devices.serve import serve_devices
 from tests.drivers.rig import StandInPlant, mqtt_json, sunspec, until
@@ -149,3 +150,13 @@ async def test_a_port_in_use_is_bad_input():
         with pytest.raises(InputError, match=r"battery\.bank\.device\.url: cannot listen on .*already in use"):
             async with serve_devices(specs, None, StandInPlant(), Clock()):
                 pass
+
+
+@pytest.mark.parametrize("numbers", [(1, 2), (4, 2)])
+async def test_each_inverter_of_a_chain_stands_at_its_number(numbers):
+    port, plant = free_port(), StandInPlant(roof={"power_kw": 3}, bank={"power_kw": -1, "soc": 0.5})
+    specs = [sunspec("roof", "pv", port, inverter=numbers[0]), sunspec("bank", "battery", port, inverter=numbers[1])]
+    clock = Clock(speed=10)
+    async with serve_devices(specs, None, plant, clock), Fleet(specs, None, clock, 1, read_only=True) as fleet:
+        await until(lambda: len(fleet.readings()) == 2)
+        assert {name: reading.power_kw for name, reading in fleet.readings().items()} == {"roof": 3, "bank": -1}
