@@ -12,7 +12,8 @@ from sim.forecast.replay import Issued
 from sim.forecast.scores import Scores
 from sim.reports.page import chart_page, chart_text
 
-_FORECAST_COLOUR, _BAND_COLOUR, _ACTUAL_COLOUR = "#1f77b4", "rgba(31, 119, 180, 0.18)", "#222222"
+_FORECAST_COLOUR, _ACTUAL_COLOUR = "#1f77b4", "#222222"
+_WIDE_BAND, _NARROW_BAND = "rgba(31, 119, 180, 0.14)", "rgba(31, 119, 180, 0.3)"
 _PANEL_PIXELS, _FRAME_PIXELS = 240, 120
 _SHOWN_AT_FIRST = 7 * DAY
 _NOTE = "Each forecast is drawn for a day, or to its end, and then the next takes over. Double-click to see all days."
@@ -62,9 +63,10 @@ def _end_to_end(forecasts: Sequence[Issued]) -> Iterator[Floats]:
 def _traces(times: list[float], lines: Sequence[list[float]]) -> Iterator[go.Scatter]:
     actual, expected, lowest, low, high, highest = lines
     edge = {"x": times, "mode": "lines", "line": {"width": 0, "shape": "hv"}, "hoverinfo": "skip"}
-    for name, below, above in (("10% to 90%", lowest, highest), ("25% to 75%", low, high)):
+    bands = (("10% to 90%", lowest, highest, _WIDE_BAND), ("25% to 75%", low, high, _NARROW_BAND))
+    for name, below, above, fill in bands:
         yield go.Scatter(y=below, name=name, showlegend=False, **edge)
-        yield go.Scatter(y=above, name=name, fill="tonexty", fillcolor=_BAND_COLOUR, **edge)
+        yield go.Scatter(y=above, name=name, fill="tonexty", fillcolor=fill, **edge)
     for name, values, colour in (("forecast", expected, _FORECAST_COLOUR), ("actual", actual, _ACTUAL_COLOUR)):
         yield go.Scatter(
             x=times, y=values, name=name, mode="lines", line={"color": colour, "width": 1.3, "shape": "hv"}

@@ -14,7 +14,7 @@ MEANINGS = {
     "none": "no battery",
     "perfect": "knows the future, which no controller can",
 }
-_BASELINES = {"rule": "a battery on the usual rule", "none": "no battery"}
+_BASELINES = {"rule": "a battery on the simple rule", "none": "no battery"}
 _WHOLE_YEAR_DAYS = 360
 _NOTICEABLE_KWH = 0.05
 
@@ -54,7 +54,8 @@ def answer(result: Backtest) -> list[str]:
         return [f"With {name}, the bill for {days} is {cost}.", "To see a saving, run gridhelm beside rule or none."]
     first = others[0]
     lines = [f"Over {days}, {name} {_comparison(result, first)}."]
-    lines.append(f"The bill is {cost} instead of {_money(result, result.strategies[first].cost)}.")
+    instead = _money(result, result.strategies[first].cost)
+    lines.append(f"The bill is {cost} either way." if cost == instead else f"The bill is {cost} instead of {instead}.")
     if result.days > 366:
         lines.append(f"The difference is {_money(result, abs(_saving(result, first)) * 365 / result.days)} a year.")
     if (share := share_won(result, name, first)) is not None and share > 0:
@@ -89,7 +90,7 @@ def _saving(result: Backtest, baseline: str) -> float:
 
 def _comparison(result: Backtest, baseline: str) -> str:
     saving, bill = _saving(result, baseline), result.strategies[baseline].cost
-    against = _BASELINES[baseline] if result.site.batteries else "the usual rule"
+    against = _BASELINES[baseline] if result.site.batteries else "the simple rule"
     if not round(saving, 2):
         return f"costs the same as {against}"
     amount = _money(result, abs(saving)) + (f" ({abs(saving) / bill:.1%})" if bill >= abs(saving) else "")

@@ -47,6 +47,12 @@ def test_a_loss_and_unserved_load_are_not_hidden():
     assert "1.0 kWh with rule, and 2.0 kWh with none" in next(cautions(result))
 
 
+def test_equal_bills_are_given_once():
+    site = make_site(site={"currency": "EUR"}, grid=grid(import_price=0.5), load={"house": {}})
+    result = backtest(site, make_series({"house": [2, 4]}), strategies=["rule", "none"])
+    assert answer(result)[1] == "The bill is 3.00 EUR either way."
+
+
 def with_one_hour_in_store(prices):
     site = make_site(
         grid=grid(import_price="price"),
