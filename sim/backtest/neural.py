@@ -28,7 +28,7 @@ def check_neural(trial: Trial) -> None:
     if (count := len(known_steps(site, trial.series, _past_edges(trial), by_weather=False))) < _FEWEST_LESSONS:
         raise InputError(
             f"strategy: neural learns from the series before start ({format_time(trial.start, site.zone)}), "
-            f"and needs {_FEWEST_LESSONS} steps of them, not {count}; choose a later start"
+            f"and needs {_FEWEST_LESSONS} steps of them, not {count}; choose a later start, or give a longer series"
         )
 
 

@@ -93,7 +93,9 @@ class _SocBand:
         self.held &= floor - SOC_MARGIN <= soc <= ceiling + SOC_MARGIN
 
     def check(self) -> Check:
-        detail = f"band {self._floor:.1%} to {self._ceiling:.1%}; went from {self._lowest:.1%} to {self._highest:.1%}"
+        detail = (
+            f"band {self._floor:.1%} to {self._ceiling:.1%}; lowest {self._lowest:.1%}, highest {self._highest:.1%}"
+        )
         figures = {"floor": self._floor, "ceiling": self._ceiling, "lowest": self._lowest, "highest": self._highest}
         return Check(self.name, self.held, detail, figures)
 

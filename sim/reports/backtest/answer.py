@@ -17,6 +17,7 @@ MEANINGS = {
 _BASELINES = {"rule": "a battery on the simple rule", "none": "no battery"}
 _WHOLE_YEAR_DAYS = 360
 _NOTICEABLE_KWH = 0.05
+_LEAST_GAP_SHARE = 0.01
 
 
 def subject(result: Backtest) -> str:
@@ -31,10 +32,13 @@ def baselines(result: Backtest) -> list[str]:
 
 
 def share_won(result: Backtest, name: str, baseline: str = "rule") -> float | None:
-    """None where it would mislead: beyond perfect foresight, or for no battery on a scale that starts with one."""
+    """None where it would mislead: beyond perfect foresight, for no battery against the rule, or of a tiny gap."""
     if name in _cheaper_than_perfect(result) or (name, baseline) == ("none", "rule"):
         return None
-    return result.share_of_gap(name, baseline)
+    if (share := result.share_of_gap(name, baseline)) is None:
+        return None
+    bill = result.strategies[baseline].cost
+    return share if bill - result.strategies["perfect"].cost >= _LEAST_GAP_SHARE * abs(bill) else None
 
 
 def undercut_notes(result: Backtest) -> Iterator[str]:

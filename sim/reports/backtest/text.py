@@ -19,7 +19,7 @@ def summary(result: Backtest) -> str:
     window = f"{format_time(result.start, site.zone)} to {format_time(result.end, site.zone)}"
     days = counted(result.days, "day", ".4g")
     lines = [f"{site.about.name}: {window}, {days}", "", *aligned(_rows(result))]
-    if any(result.share_of_gap(name) is not None for name in result.strategies):
+    if any(share_won(result, name) is not None for name in result.strategies):
         lines += ["", "gap won: the share of the way from the cost of rule to that of perfect"]
     for note in undercut_notes(result):
         lines += ["", note]

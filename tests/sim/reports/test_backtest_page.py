@@ -73,6 +73,13 @@ def test_a_bill_below_that_of_perfect_foresight_is_explained_and_wins_no_share()
         assert "The bill is lower with rule than with perfect" in shown
 
 
+@pytest.mark.parametrize(("dear", "is_shared_out"), [(2.01, False), (2.1, True)])
+def test_a_tiny_gap_is_not_shared_out(dear, is_shared_out):
+    """The rule pays 2 * dear + 2. Perfect keeps the store for the dear hour, and pays 2 + 4 with the refill."""
+    result = with_one_hour_in_store([1, dear, 1])
+    assert ("gap won:" in summary(result)) == is_shared_out
+
+
 def test_no_battery_has_no_share_of_the_way_from_the_rule():
     result = with_one_hour_in_store([1, 5, 1])
     _, bills, _, from_rule, _, from_none = bill_rows(result)

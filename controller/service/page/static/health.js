@@ -33,7 +33,7 @@ function feed(name, { source, state, error, end }) {
   return [name, `${source}: ${detail}`, state, FEED_TONES[state]];
 }
 
-export function showEvents(events) {
+export function showEvents(events, { shadow }) {
   const lines = events.map((event) => [dayAndClock(event.time), ...(EVENTS[event.kind]?.(event) ?? [event.text])]);
-  fill(byId("events"), lines.length ? lines : [["", "None so far"]], logLine);
+  fill(byId("events"), lines.length ? lines : [["", shadow ? "Not recorded in shadow" : "None so far"]], logLine);
 }

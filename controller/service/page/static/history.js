@@ -6,7 +6,8 @@ import { byId, setText } from "./dom.js";
 export async function showHistory({ edges, tracks, error }, live) {
   const hasValues = tracks.some(({ measured }) => measured.some((value) => value != null));
   const method = "Lines are measured. Shaded is what the plan in force had expected.";
-  setText(byId("history-note"), error ?? (hasValues ? method : "Nothing is recorded yet."));
+  const nothing = live.shadow ? "Nothing is recorded in shadow." : "Nothing is recorded yet.";
+  setText(byId("history-note"), error ?? (hasValues ? method : nothing));
   if (!hasValues) return;
   const colour = colours(live.assets);
   const drawn = tracks.filter(({ name }) => colour.has(name));

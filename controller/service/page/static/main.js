@@ -45,7 +45,7 @@ async function refreshCharts() {
   const key = live.plan_key;
   if (key !== plan.key) plan = { key, body: (await read("plan")).plan };
   const history = await read("history");
-  showEvents(history.events);
+  showEvents(history.events, live);
   await Promise.all([showPlan(plan.body, live), showHistory(history, live)]);
 }
 
