@@ -3,7 +3,6 @@
 import statistics
 import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +24,7 @@ from sim.plant.plant import Plant
 _TARGET_SECONDS = 100e-6
 
 
-def run(_: Path | None, ticks: int = 7200, inferences: int = 100) -> Iterator[Table]:
+def run(_: Path | None, ticks: int = round(DAY), inferences: int = 500) -> Iterator[Table]:
     ours = _decisions(ticks)
     rows = [
         _row("the whole decision", ours, verdict(statistics.median(ours) <= _TARGET_SECONDS)),
@@ -72,4 +71,4 @@ def _row(what: str, seconds: list[float], target: str) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    main(run, full=partial(run, ticks=round(DAY), inferences=1000))
+    main(run)
