@@ -80,6 +80,15 @@ def test_the_readme_lists_every_page():
     assert {path for path, _ in links(readme, sections(readme)["manual"])} == set(PAGES[1:])
 
 
+def test_the_readmes_figures_are_those_of_the_benchmarks():
+    def numbers(text):
+        return set(re.findall(r"\d+(?:[.,]\d+)*%?", text))
+
+    headlines = numbers(sections(ROOT / "README.md")["figures"])
+    assert headlines
+    assert headlines - numbers(prose(DOCS / "benchmarks.md")) == set()
+
+
 def test_the_python_api_is_documented():
     named = {span.partition("(")[0] for span in spans(sections(DOCS / "api.md")["python"])}
     assert set(gridhelm.__all__) - named == set()
