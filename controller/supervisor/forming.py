@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from controller.site import Battery, Site
 from controller.supervisor.allowance import Allowance, clip
+from controller.supervisor.spell import Spell
 from controller.supervisor.tick import Tick
 
 # As shares of its rating.
@@ -24,12 +25,13 @@ class Former:
         """A guess at the load that it cannot show. This grows until enough help has come to take it off its limit."""
         self._most_hidden_kw = sum(battery.max_discharge_kw for battery in site.batteries.values())
         self._margin_kw = margin_kw
-        self._draining_since = math.inf
+        self._draining = Spell(_DRAINED_AFTER)
         self._is_drained = False
 
     def rest(self) -> None:
         """No battery forms the grid."""
-        self.hidden_kw, self._draining_since, self._is_drained = 0.0, math.inf, False
+        self.hidden_kw, self._is_drained = 0.0, False
+        self._draining.end()
 
     def watch(self, tick: Tick, battery: Battery, allowed: Allowance) -> None:
         """Keep it a little below its limit, and see whether it is there all the same."""
@@ -45,11 +47,7 @@ class Former:
         """It takes no set-point, so once all that can be switched is off, only its own cut-off stops it."""
         name, soc = battery.name, tick.soc[battery.name]
         is_drawn_on = tick.power[name] > self._margin_kw or self.hidden_kw > 0
-        if soc <= battery.soc_min and is_drawn_on:
-            self._draining_since = min(self._draining_since, tick.now)
-        else:
-            self._draining_since = math.inf
-        if tick.now - self._draining_since >= _DRAINED_AFTER:
+        if self._draining.has_lasted(soc <= battery.soc_min and is_drawn_on, tick.now):
             self._is_drained = True
         elif soc >= battery.soc_min + _RECOVERED:
             self._is_drained = False

@@ -1,12 +1,12 @@
 """Runs the generators that the plan wants, and any more that it takes to keep the lights on."""
 
-import math
 from collections.abc import Callable, Collection, Mapping
 
 from controller.supervisor.allowance import Allowance, clip
 from controller.supervisor.dispatch import Frame
 from controller.supervisor.generator_sequence import GeneratorSequence, Phase
 from controller.supervisor.policy import Policy
+from controller.supervisor.spell import Spell
 from drivers.device import Reading
 from drivers.tables import format_duration
 
@@ -39,7 +39,7 @@ class GeneratorLoop:
         self._lasting_seconds = max(_LASTING_SECONDS, 2 * self._bridge_seconds)
         self._ramp_share = min(policy.site.supervisor.period / _RAMP_SECONDS, 1.0)
         self._assumed_kw = dict.fromkeys(self._generators, 0.0)
-        self._short_since = self._easy_since = math.inf
+        self._short, self._easy = Spell(_CALL_AFTER), Spell(_DISMISS_AFTER)
 
     def available(self, readings: Mapping[str, Reading], now: float) -> list[str]:
         return [name for name, each in self.sequences.items() if name in readings and each.is_available(now)]
@@ -80,15 +80,14 @@ class GeneratorLoop:
         may_dismiss = bool(self.called) and not (alone and len(wanted) == 1)
         is_short = spare(self._bridge_seconds) + coming_kw < 0
         is_easy = may_dismiss and spare(self._lasting_seconds) + coming_kw >= self._generators[self.called[-1]].max_kw
-        self._short_since = min(self._short_since, now) if is_short else math.inf
-        self._easy_since = min(self._easy_since, now) if is_easy else math.inf
-        if (alone and not wanted) or now - self._short_since >= _CALL_AFTER:
+        stays_short, stays_easy = self._short.has_lasted(is_short, now), self._easy.has_lasted(is_easy, now)
+        if (alone and not wanted) or stays_short:
             idle = [name for name in self._commitment.merit_order if name in startable and name not in wanted]
             self.called += idle[:1]
-            self._short_since = math.inf
-        elif now - self._easy_since >= _DISMISS_AFTER:
+            self._short.end()
+        elif stays_easy:
             self.called.pop()
-            self._easy_since = math.inf
+            self._easy.end()
 
     def advance(
         self, wanted: Collection[str], readings: Mapping[str, Reading], now: float, alarms: dict[str, str]

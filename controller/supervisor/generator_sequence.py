@@ -4,6 +4,7 @@ import math
 from enum import StrEnum
 
 from controller.site import Generator
+from controller.supervisor.spell import Spell
 
 _RETRY_AFTER = 600.0
 # Longer than the slowest reading takes to show a change.
@@ -28,7 +29,7 @@ class GeneratorSequence:
         self._generator = generator
         self._since = now
         self._failed_at = -math.inf
-        self._idle_since = self._overfeeding_since = math.inf
+        self._idle, self._overfeeding = Spell(generator.start_timeout), Spell(_SETTLE_SECONDS)
 
     def is_available(self, now: float) -> bool:
         return now - self._failed_at >= _RETRY_AFTER
@@ -50,15 +51,12 @@ class GeneratorSequence:
 
     def watch_output(self, gives_nothing: bool, now: float) -> None:
         """One that cannot say whether it runs has failed if it gives none of the power that it is asked for."""
-        self._idle_since = min(self._idle_since, now) if gives_nothing else math.inf
-        if now - self._idle_since >= self._generator.start_timeout:
+        if self._idle.has_lasted(gives_nothing, now):
             self.phase, self._since = self._fail("it gives no power", now), now
 
     def watch_surplus(self, overfeeds: bool, now: float) -> None:
         """One that overfeeds the site cannot be unloaded to cool, and the site's limits outrank its minimum time."""
-        is_told_to_run = self.phase is not Phase.OFF
-        self._overfeeding_since = min(self._overfeeding_since, now) if overfeeds and is_told_to_run else math.inf
-        if now - self._overfeeding_since >= _SETTLE_SECONDS:
+        if self._overfeeding.has_lasted(overfeeds and self.phase is not Phase.OFF, now):
             self.phase, self._since = self._fail("it gave more than it was told and the site could take", now), now
 
     def _from_starting(self, running: bool | None, waited: float, now: float) -> Phase:
