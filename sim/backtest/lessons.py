@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.forecast.outlook import given_values
+from controller.forecast.outlook import given_values, outlook_keys
 from controller.series.curve import Floats
 from controller.series.site_series import SiteSeries
 from controller.site import EXPORT_PRICE, IMPORT_PRICE, Site
@@ -24,7 +24,7 @@ class Lessons:
 
 def lessons(site: Site, series: SiteSeries, edges: Floats, *, by_weather: bool) -> Lessons:
     """Run the rule through the steps between `edges`, leaving out those with a gap."""
-    values = {key: given_values(site, series, key, edges) for key in site.sources if key not in site.guides}
+    values = {key: given_values(site, series, key, edges) for key in outlook_keys(site)}
     # The rule heeds no price, so a past without prices will do.
     values |= {key: np.nan_to_num(values[key]) for key in (IMPORT_PRICE, EXPORT_PRICE) if key in values}
     known = known_steps(site, series, edges, by_weather=by_weather)

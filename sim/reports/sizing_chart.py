@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from controller.series.curve import Floats
-from controller.series.times import DAY, utc_offset
+from controller.series.times import utc_offset
 from sim.reports.page import chart_page, chart_text
 from sim.reports.sizing_text import days_between, design_notes, share_text, sweep_notes, sweep_troubles
 from sim.sizing.exact import Design
@@ -56,7 +56,7 @@ def _year_figure(design: Design) -> go.Figure:
     year, operation, site = design.year, design.operation, design.year.site
     batteries = resized_site(site, design.sizes).batteries
     local_ms = 1000 * (year.truth.edges + utc_offset(year.start, site.zone))
-    firsts = np.arange(0, year.truth.steps, round(DAY / site.sizing.step))
+    firsts = np.arange(0, year.truth.steps, site.sizing.steps_a_day)
     figure = make_subplots(1 + bool(batteries), shared_xaxes=True, vertical_spacing=0.06)
 
     def by_day(name: str, energy_kwh: Floats, colour: str | None = None) -> None:
@@ -65,8 +65,8 @@ def _year_figure(design: Design) -> go.Figure:
             figure.add_scatter(x=local_ms[firsts].tolist(), y=daily, name=name, mode="lines", line=line, row=1, col=1)
 
     by_day("load", year.demand_kwh, _INK)
-    for name, source in site.renewables.items():
-        available_kw = year.output_per_kw(name) * design.sizes.get(name, source.rated_kw)
+    for name in site.renewables:
+        available_kw = design.available_kw(name)
         by_day(f"{chart_text(name)}, available", available_kw * year.truth.hours, _ORANGE if name in site.pv else _BLUE)
     by_day("net import", operation.grid_kw * year.truth.hours, _BLUE)
     by_day("unserved", operation.unserved_kwh, _RED)

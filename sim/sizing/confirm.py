@@ -93,10 +93,7 @@ def confirm(design: Design, step_count: int, progress: Callable[[float], None]) 
 def _hardest(design: Design, step_count: int) -> slice:
     """The days in which PV and wind fall furthest short of the load; before all, those in which a grid fails."""
     year = design.year
-    own_kw = sum(
-        year.output_per_kw(name) * design.sizes.get(name, source.rated_kw)
-        for name, source in year.site.renewables.items()
-    )
+    own_kw = sum(map(design.available_kw, year.site.renewables))
     short_kw = np.maximum(year.load_kw - own_kw, 0.0)
     beyond_grid_kw = np.maximum(short_kw - year.truth.import_limit_kw, 0.0)
     midnight = next_boundary(year.start + _HISTORY - 1, DAY, year.site.zone)

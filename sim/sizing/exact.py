@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from controller.series.curve import Floats
 from drivers.errors import InputError
 from sim.sizing.foresight import Foresight, Tangent
 from sim.sizing.offers import Offers, Sizes, largest_sizes
@@ -44,6 +45,10 @@ class Design:
     @property
     def running_cost(self) -> float:
         return (float(self.operation.cost.sum()) + self.operation.demand_charge) * self.year.times_a_year
+
+    def available_kw(self, name: str) -> Floats:
+        """What PV or wind could give at its size here, by step."""
+        return self.year.output_per_kw(name) * self.sizes.get(name, self.year.site.renewables[name].rated_kw)
 
     @property
     def reliability(self) -> float:
