@@ -4,14 +4,8 @@ import numpy as np
 
 from controller.planner.model import Values
 from controller.series.curve import Floats
-from controller.site import Battery, Generator, Site
+from controller.site import Battery, Generator
 from controller.site.battery import Life
-from controller.site.thermal import Boiler
-
-
-def price_per_kwh(site: Site, burner: Generator | Boiler) -> float:
-    """The cost that grows in step with its output: fuel and emissions."""
-    return burner.cost_per_kwh + site.about.emission_cost(burner.emissions_kg_per_kwh)
 
 
 def fuel_per_hour(generator: Generator, power_kw: Values) -> Floats:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.planner.curves import price_per_kwh
 from controller.planner.hedging.pool import rank
 from controller.planner.model import Mask
 from controller.planner.plan import Plan
@@ -71,7 +70,7 @@ class Orders:
         """By step; None where it is off. It moves before the batteries where that is cheaper, and else after them."""
         site, plan = self._site, self._plan
         power_kw = plan.power_kw[generator.name]
-        marginal = price_per_kwh(site, generator) + 2 * generator.quadratic_cost * power_kw
+        marginal = site.price_per_kwh(generator) + 2 * generator.quadratic_cost * power_kw
         raising, lowering = np.full(len(power_kw), np.inf), np.full(len(power_kw), -np.inf)
         for name, battery in site.batteries.items():
             cost, value = self._discharge_cost(battery), self._charge_value(battery)

@@ -9,7 +9,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from controller.planner.assets.thermal import boiler_outcome, heat_store_outcome, thermal_load_outcome
-from controller.planner.curves import price_per_kwh
 from controller.planner.outcome import Outcome
 from controller.planner.request import PlanRequest
 from controller.series.curve import Floats
@@ -41,7 +40,7 @@ def follow_thermostats(request: PlanRequest, into_bus: Mapping[str, Floats]) -> 
         outcomes |= {name: thermal_load_outcome(name, outlook, kw) for name, kw in served_kw.items()}
 
     used_kw = heat_kw + sum(kw / site.chillers[name].cop for name, kw in absorbed_kw.items())
-    boilers = sorted(site.boilers.values(), key=lambda boiler: price_per_kwh(site, boiler))
+    boilers = sorted(site.boilers.values(), key=site.price_per_kwh)
     for name, kw in _in_turn(used_kw - recovered_kw, {boiler.name: boiler.max_kw for boiler in boilers}).items():
         outcomes[name] = boiler_outcome(site.boilers[name], site, outlook, kw)
     for name, store in site.heat_stores.items():

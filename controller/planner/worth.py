@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.forecast.outlook import Outlook
-from controller.planner.curves import fuel_per_hour, price_per_kwh, usual_wear
+from controller.planner.curves import fuel_per_hour, usual_wear
 from controller.series.curve import Floats
 from controller.series.times import DAY, HOUR
 from controller.site import EXPORT_PRICE, IMPORT_PRICE, Battery, Generator, Load, Site
@@ -112,7 +112,7 @@ class Worth:
         site = self._site
         prices = [usual_wear(battery) for battery in site.batteries.values()]
         prices += [self._generated(generator, generator.max_kw) for generator in site.generators.values()]
-        prices += [price_per_kwh(site, boiler) for boiler in site.boilers.values()]
+        prices += [site.price_per_kwh(boiler) for boiler in site.boilers.values()]
         if site.grid:
             penalty = site.grid.contract.penalty_per_kwh if site.grid.contract else 0.0
             prices += [np.abs(self.import_price).max() + penalty, np.abs(self._outlook[EXPORT_PRICE]).max()]

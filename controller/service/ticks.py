@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from drivers.clock import Clock
 
+# A longer pause between ticks is a gap or a jump of the clock, and nothing is known of it.
+LONGEST_TICK_SECONDS = 900.0
+
 
 @dataclass(frozen=True, slots=True)
 class Lateness:

@@ -207,11 +207,17 @@ class Site(Table):
     def devices(self) -> list[DeviceSpec]:
         return [asset.device_spec(asset.device) for asset in self.assets.values() if asset.device]
 
+    def price_per_kwh(self, burner: Generator | Boiler) -> float:
+        """The cost that grows in step with its output: fuel and emissions."""
+        return burner.cost_per_kwh + self.about.emission_cost(burner.emissions_kg_per_kwh)
+
     @property
     def deadband_kw(self) -> float:
         """The grid error that the supervisor leaves alone."""
-        if self.supervisor.deadband_kw is not None:
-            return self.supervisor.deadband_kw
+        return self.default_deadband_kw if self.supervisor.deadband_kw is None else self.supervisor.deadband_kw
+
+    @property
+    def default_deadband_kw(self) -> float:
         curtailable_kw = sum(source.rated_kw for source in self.renewables.values() if source.curtailable)
         return _DEADBAND_SHARE * (curtailable_kw + sum(battery.rated_kw for battery in self.batteries.values()))
 

@@ -12,8 +12,7 @@ _NARROWEST_SHARE = 0.1
 
 def noise_margin_kw(site: Site) -> float:
     """What a meter's noise is taken to stay within: the site's dead band, or the default one if that is wider."""
-    by_default = site.model_copy(update={"supervisor": site.supervisor.model_copy(update={"deadband_kw": None})})
-    return max(site.deadband_kw, by_default.deadband_kw, _SMALLEST_KW)
+    return max(site.deadband_kw, site.default_deadband_kw, _SMALLEST_KW)
 
 
 class Deadband:

@@ -18,7 +18,7 @@ _CLOCK_TOLERANCE = 1e-3
 
 def full_load_cost(site: Site, generator: Generator) -> float:
     """Money per kWh."""
-    per_kwh = generator.cost_per_kwh + site.about.emission_cost(generator.emissions_kg_per_kwh)
+    per_kwh = site.price_per_kwh(generator)
     return per_kwh + generator.cost_per_hour / generator.max_kw + generator.quadratic_cost * generator.max_kw
 
 

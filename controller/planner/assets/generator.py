@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.planner.assets.commitment import Commitment
 from controller.planner.bus import Bus
-from controller.planner.curves import fuel_per_hour, price_per_kwh
+from controller.planner.curves import fuel_per_hour
 from controller.planner.model import Mask, Solution, Variables
 from controller.planner.outcome import NEGLIGIBLE_KWH, Outcome
 from controller.planner.ramps import power_before_kw, ramps_kw
@@ -30,7 +30,7 @@ class GeneratorPart:
         self._state = request.state.generator(generator.name)
         self._before_kw = power_before_kw(generator, self._state)
         self._ramp_kw, self._leap_kw = ramps_kw(generator, bus.outlook.hours)
-        price = bus.worth.fuel_price(price_per_kwh(request.site, generator)) * _later_is_cheaper(request, bus)
+        price = bus.worth.fuel_price(request.site.price_per_kwh(generator)) * _later_is_cheaper(request, bus)
         tie = _RUNNING_TIE_COST * bus.put_off
         self.power = bus.power(f"{generator.name}.power", 1, generator.max_kw, price=price, tie=tie)
         self.on, forced_kw = self._follow_heat() if generator.is_heat_led else self._commit()

@@ -5,7 +5,6 @@ import numpy as np
 from controller.forecast.outlook import Outlook
 from controller.planner.assets.storage import add_storage, add_wanted_end
 from controller.planner.bus import Bus
-from controller.planner.curves import price_per_kwh
 from controller.planner.model import Solution
 from controller.planner.outcome import NEGLIGIBLE_KWH, Outcome
 from controller.series.curve import Floats
@@ -16,7 +15,7 @@ from controller.site.thermal import Boiler, Chiller, HeatLoad, HeatStore, Therma
 class BoilerPart:
     def __init__(self, boiler: Boiler, bus: Bus, site: Site) -> None:
         self._boiler, self._site, self._outlook = boiler, site, bus.outlook
-        price = price_per_kwh(site, boiler)
+        price = site.price_per_kwh(boiler)
         self._heat = bus.flow(f"{boiler.name}.heat", boiler.max_kw, price=price, tie=bus.put_off)
         bus.model.add_terms(bus.heat.index, self._heat.index)
 

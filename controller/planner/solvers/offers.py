@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from controller.planner.curves import price_per_kwh
 from controller.planner.model import Mask, Values
 from controller.planner.request import PlanRequest
 from controller.planner.thermostats import electric_chillers_kw
@@ -99,7 +98,7 @@ def _generators(request: PlanRequest) -> Iterator[_Offer]:
     for name, generator in request.site.generators.items():
         led_kw = request.heat_led_kw.get(name)
         low_kw, high_kw = (generator.min_kw, generator.max_kw) if led_kw is None else (led_kw, led_kw)
-        yield _Offer(name, low_kw, high_kw, price_per_kwh(request.site, generator), generator.quadratic_cost)
+        yield _Offer(name, low_kw, high_kw, request.site.price_per_kwh(generator), generator.quadratic_cost)
 
 
 def _grid(grid: Grid, request: PlanRequest, worth: Worth) -> Iterator[_Offer]:

@@ -20,6 +20,7 @@ from controller.service.books.savings import (
     export_limit_kw,
     follow_rule,
 )
+from controller.service.ticks import LONGEST_TICK_SECONDS
 from controller.site import EXPORT_PRICE, GRID, IMPORT_PRICE, Site
 from controller.site.grid import Grid
 from controller.store.records import Recollection
@@ -29,8 +30,6 @@ from drivers.device import Role
 log = logging.getLogger(__name__)
 
 _KEY = "ledger"
-# A longer pause between ticks is a gap or a jump of the clock, and nothing is known of it.
-LONGEST_TICK_SECONDS = 900.0
 _KEPT_DAYS = 7
 _DIRECTIONS = {Role.GRID: ("in", "out"), Role.BATTERY: ("in", "out"), Role.LOAD: ("out",), Role.FLEXIBLE_LOAD: ("out",)}
 
@@ -150,7 +149,7 @@ class Ledger:
             power_kw = max(reading.power_kw, 0.0)
             is_running = power_kw > self._site.deadband_kw if reading.running is None else reading.running
             if is_running:
-                per_kwh = engine.cost_per_kwh + self._site.about.emission_cost(engine.emissions_kg_per_kwh)
+                per_kwh = self._site.price_per_kwh(engine)
                 money += hours * (engine.cost_per_hour + (per_kwh + engine.quadratic_cost * power_kw) * power_kw)
                 money += 0.0 if self._running.get(name, True) else engine.start_cost
             self._running[name] = is_running

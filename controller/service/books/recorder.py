@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from controller.planner.plan import Plan
 from controller.service.books.flash_wear import FlashWear
-from controller.service.books.ledger import LONGEST_TICK_SECONDS, Ledger
+from controller.service.books.ledger import Ledger
 from controller.service.manager.manager import Manager
+from controller.service.ticks import LONGEST_TICK_SECONDS
 from controller.store.records import MINUTE, SERIES, Event, Mean, Minute, PlanRecord
 from controller.store.store import BACKLOG_MINUTES, Store
 from controller.supervisor.snapshot import Decision

@@ -10,6 +10,7 @@ from controller.forecast.outlook import Outlook
 from controller.series.curve import Floats
 from controller.series.site_series import SiteSeries
 from controller.series.times import next_boundary
+from controller.service.ticks import LONGEST_TICK_SECONDS
 from controller.site import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, IN_SERVICE, MAX_EXPORT, MAX_IMPORT, Site
 from controller.site.column import Column
 from controller.store.records import MINUTE
@@ -18,8 +19,6 @@ from controller.supervisor.snapshot import Conditions, Decision
 
 # The present is a mean over the step so far, or about this time if less, so that one kettle does not shape a plan.
 _SMOOTHING_SECONDS = 180.0
-# A longer pause between ticks is a gap or a jump of the clock, and teaches nothing.
-_LONGEST_TICK_SECONDS = 900.0
 _EXPECTED_SECONDS = 300.0
 
 
@@ -83,7 +82,7 @@ class Observer:
         self.latest = values
         seconds = math.inf if self._last_time is None else time - self._last_time
         self._last_time = time
-        if not 0 <= seconds <= _LONGEST_TICK_SECONDS:
+        if not 0 <= seconds <= LONGEST_TICK_SECONDS:
             self.present = values
             return
         if learn:
