@@ -3,16 +3,17 @@
 The result is the operating point to which the feedback loop steers.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
 from gridhelm.controller.site import Site
-from gridhelm.controller.supervisor.bounds import PowerBounds, clip
+from gridhelm.controller.supervisor.bounds import PowerBounds, clip, larger, smaller
 from gridhelm.controller.supervisor.schedule import Slot
 
 NEGLIGIBLE_KW = 1e-9
 _Bound = Callable[[PowerBounds], float]
+_Turn = Callable[[PowerBounds], tuple[int, float]]
 _SAFE_LOW, _SPILL_LOW, _LOW, _HIGH, _SAFE_HIGH = map(attrgetter, ("safe_low", "spill_low", "low", "high", "safe_high"))
 _RAISING, _LOWERING = attrgetter("raise_rank", "raise_weight"), attrgetter("lower_rank", "lower_weight")
 
@@ -42,7 +43,7 @@ class Envelope:
         if not (rise_kw or fall_kw):
             return self
         high_kw = self.import_limit_kw - rise_kw
-        low_kw = min(fall_kw - self.export_limit_kw, high_kw)
+        low_kw = smaller(fall_kw - self.export_limit_kw, high_kw)
         return replace(self, export_limit_kw=-low_kw, shave_above_kw=clip(self.shave_above_kw, low_kw, high_kw))
 
 
@@ -63,8 +64,12 @@ def dispatch(envelope: Envelope, bounds: Mapping[str, PowerBounds], net_kw: floa
     `net_kw` is the load less PV and wind, of which `curtailable_kw` could be curtailed. The assets use their economic
     range first. They use their safe range only to keep the grid within its limits. The order is the project's own.
     """
-    power = {name: allowed.base for name, allowed in bounds.items()}
-    grid_kw, wanted_kw, curtail_below_kw = net_kw - sum(power.values()), envelope.grid_kw, envelope.curtail_below_kw
+    power, grid_kw, spill_kw = {}, net_kw, 0.0
+    for name, allowed in bounds.items():
+        power[name] = allowed.base
+        grid_kw -= allowed.base
+        spill_kw += allowed.spill_low
+    wanted_kw, curtail_below_kw = envelope.grid_kw, envelope.curtail_below_kw
     grid_kw -= _move(power, bounds, _HIGH if grid_kw > wanted_kw else _LOW, grid_kw - wanted_kw)
     if grid_kw < curtail_below_kw:
         grid_kw -= _move(power, bounds, _SPILL_LOW, grid_kw - curtail_below_kw)
@@ -73,36 +78,44 @@ def dispatch(envelope: Envelope, bounds: Mapping[str, PowerBounds], net_kw: floa
         grid_kw -= _move(power, bounds, _SAFE_HIGH, grid_kw - envelope.shave_above_kw)
     elif (excess_kw := -envelope.export_limit_kw - grid_kw - curtailable_kw) > 0:
         grid_kw -= _move(power, bounds, _SAFE_LOW, -excess_kw)
-    return Dispatch(
-        power,
-        headroom_kw=net_kw - sum(allowed.spill_low for allowed in bounds.values()) - curtail_below_kw,
-        shortfall_kw=max(grid_kw - envelope.import_limit_kw, 0.0),
-        excess_kw=max(-envelope.export_limit_kw - grid_kw - curtailable_kw, 0.0),
-    )
+    shortfall_kw = larger(grid_kw - envelope.import_limit_kw, 0.0)
+    excess_kw = larger(-envelope.export_limit_kw - grid_kw - curtailable_kw, 0.0)
+    return Dispatch(power, net_kw - spill_kw - curtail_below_kw, shortfall_kw, excess_kw)
 
 
 def _move(power: dict[str, float], bounds: Mapping[str, PowerBounds], bound: _Bound, wanted_kw: float) -> float:
-    """Move the assets towards `bound` by `wanted_kw` in all, and return what was moved.
-
-    Assets of one rank share by participation factors, `dp[i] = wanted_kw * w[i] / sum(w)`. A battery's weight is the
-    energy that it can give or take, so that all batteries run out together.
-    """
+    """Move the assets towards `bound` by `wanted_kw` in all, and return what was moved."""
     sign, turn = (1.0, _RAISING) if wanted_kw > 0 else (-1.0, _LOWERING)
     left_kw = abs(wanted_kw)
-    spare = {name: kw for name, allowed in bounds.items() if (kw := sign * (bound(allowed) - power[name])) > 0}
+    spare = {}
+    for name, allowed in bounds.items():
+        if (spare_kw := sign * (bound(allowed) - power[name])) > 0:
+            spare[name] = spare_kw
     while spare and left_kw > NEGLIGIBLE_KW:
-        turns = {name: turn(bounds[name]) for name in spare}
-        first_rank = min(turns.values())[0]
-        weights = {name: NEGLIGIBLE_KW + weight for name, (rank, weight) in turns.items() if rank == first_rank}
-        kw_per_weight = left_kw / sum(weights.values())
-        for name, weight in weights.items():
-            share_kw = min(weight * kw_per_weight, spare[name])
+        for name, asked_kw in _shares(left_kw, spare, bounds, turn).items():
+            share_kw = smaller(asked_kw, spare[name])
             power[name] += sign * share_kw
             left_kw -= share_kw
             spare[name] -= share_kw
             if spare[name] <= NEGLIGIBLE_KW:
                 del spare[name]
     return wanted_kw - sign * left_kw
+
+
+def _shares(
+    total_kw: float, names: Collection[str], bounds: Mapping[str, PowerBounds], turn: _Turn
+) -> dict[str, float]:
+    """Share a power among the assets of the lowest rank by participation factors, `dp[i] = total_kw * w[i] / sum(w)`.
+
+    A battery's weight is the energy that it can give or take, so that all batteries run out together.
+    """
+    if len(names) == 1:
+        return dict.fromkeys(names, total_kw)
+    turns = {name: turn(bounds[name]) for name in names}
+    first_rank = min(turns.values())[0]
+    weights = {name: NEGLIGIBLE_KW + weight for name, (rank, weight) in turns.items() if rank == first_rank}
+    kw_per_weight = total_kw / sum(weights.values())
+    return {name: weight * kw_per_weight for name, weight in weights.items()}
 
 
 def share_limit(site: Site, output_kw: Mapping[str, float], total_kw: float) -> dict[str, float]:
@@ -113,8 +126,8 @@ def share_limit(site: Site, output_kw: Mapping[str, float], total_kw: float) -> 
     limits = {}
     for name, source in site.renewables.items():
         if name in output_kw:
-            limit_kw = max(total_kw, 0.0)
-            if limit_kw < max(source.rated_kw, output_kw[name]):
+            limit_kw = larger(total_kw, 0.0)
+            if limit_kw < larger(source.rated_kw, output_kw[name]):
                 limits[name] = limit_kw
-            total_kw -= min(output_kw[name], limit_kw)
+            total_kw -= smaller(output_kw[name], limit_kw)
     return limits

@@ -10,7 +10,7 @@ from gridhelm.controller.site import Site
 from gridhelm.controller.supervisor.batteries.bounds import BatteryState, battery_bounds
 from gridhelm.controller.supervisor.batteries.derating import Derating
 from gridhelm.controller.supervisor.batteries.full_charge import FullChargeDetector
-from gridhelm.controller.supervisor.bounds import PowerBounds
+from gridhelm.controller.supervisor.bounds import PowerBounds, larger, smaller
 from gridhelm.controller.supervisor.dispatch import Envelope
 from gridhelm.controller.supervisor.generators.commitment import Commitment
 from gridhelm.controller.supervisor.loads import load_controllers
@@ -62,6 +62,10 @@ class Policy:
         self.expects_plans = False
         """Whether the site is run by plans. A battery that has none then keeps its charge for a demand charge."""
         self._full = {name: FullChargeDetector(each) for name, each in site.batteries.items() if each.full_charge_every}
+        self._restricted = {
+            n: each for n, each in site.batteries.items() if not (each.grid_charging and each.grid_export)
+        }
+        self._contingencies = {name: each.contingency for name, each in site.batteries.items()}
         self._planned_peak_kw = 0.0
 
     def set_overrides(self, overrides: Sequence[Override]) -> None:
@@ -75,18 +79,17 @@ class Policy:
         import_kw, export_kw, grid_up = self.limits if grid_up and self.limits.in_service else NO_GRID
         slot = self.schedule.slot_at(time) if self.schedule else None
         if slot and slot.grid_up == grid_up:
-            is_planned, shave_above_kw = (
-                True,
-                min(import_kw, slot.contract_kw, self._peak_shaving_kw(time, slot.peak_kw)),
-            )
+            is_planned, shave_above_kw = True, smaller(import_kw, slot.contract_kw)
+            if self.demand:
+                shave_above_kw = smaller(shave_above_kw, self._peak_shaving_kw(time, slot.peak_kw))
             if grid_up and slot.peak_kw < math.inf:
                 self._planned_peak_kw = slot.peak_kw
         else:
             slot, is_planned, shave_above_kw = _REACTIVE, False, import_kw
             # Until a peak is known, shaving would spend the battery on the whole load.
             if self.expects_plans and self.demand and (self._planned_peak_kw or self.demand.peak_kw):
-                shave_above_kw = min(import_kw, self._peak_shaving_kw(time, self._planned_peak_kw))
-        if manual := [each for name, each in self.manual.items() if name in soc]:
+                shave_above_kw = smaller(import_kw, self._peak_shaving_kw(time, self._planned_peak_kw))
+        if self.manual and (manual := [each for name, each in self.manual.items() if name in soc]):
             # The plan's peak and its curtailment are matters of money, in which the operator has the last word.
             shave_above_kw = import_kw
             if any(each.power_kw > 0 for each in manual):
@@ -97,23 +100,23 @@ class Policy:
         self, envelope: Envelope, state: BatteryState, reading: Reading | None, renewable_kw: Mapping[str, float]
     ) -> PowerBounds:
         """Return what a battery may do under its instruction, any override, its derating and a shared inverter."""
-        battery = state.battery
+        name = state.battery.name
         is_for_peaks = self.expects_plans and self.demand and envelope.grid_up
-        instruction = envelope.slot.batteries.get(battery.name, _KEEP_FOR_PEAKS if is_for_peaks else _SELF_CONSUME)
-        forced = battery.name in self.in_contingency
+        instruction = envelope.slot.batteries.get(name, _KEEP_FOR_PEAKS if is_for_peaks else _SELF_CONSUME)
+        forced = name in self.in_contingency
         allowed = battery_bounds(state, reading, instruction, grid_up=envelope.grid_up, in_contingency=forced)
-        if battery.name in self.manual and envelope.grid_up and not forced:
-            self.manual[battery.name].impose(allowed, state)
-        derating, low_kw, high_kw = self.deratings[battery.name], allowed.safe_low, allowed.safe_high
+        if name in self.manual and envelope.grid_up and not forced:
+            self.manual[name].impose(allowed, state)
+        derating, low_kw, high_kw = self.deratings[name], allowed.safe_low, allowed.safe_high
         if derating.low_kw > low_kw or derating.high_kw < high_kw:
             allowed.confine(derating.low_kw, derating.high_kw)
-        if battery.full_charge_every:
-            self._full[battery.name].see_bounds(allowed)
-        if hybrid := battery.hybrid:
+        if name in self._full:
+            self._full[name].see_bounds(allowed)
+        if hybrid := state.battery.hybrid:
             # The battery has what the PV leaves of the inverter, and takes what the inverter cannot pass.
             pv_kw = renewable_kw.get(hybrid.pv, 0.0)
             allowed.confine(-hybrid.max_ac_kw - pv_kw, hybrid.max_ac_kw - pv_kw)
-            low_kw, high_kw = max(low_kw, -hybrid.max_ac_kw - pv_kw), min(high_kw, hybrid.max_ac_kw - pv_kw)
+            low_kw, high_kw = larger(low_kw, -hybrid.max_ac_kw - pv_kw), smaller(high_kw, hybrid.max_ac_kw - pv_kw)
         derating.safe_range = low_kw, high_kw
         return allowed
 
@@ -124,21 +127,19 @@ class Policy:
 
         `net_load_kw` is what is left for the batteries and the grid, and `coming_kw` is a load that is about to start.
         """
-        for name, allowed in bounds.items():
-            battery = self.site.batteries[name]
-            may_trade = (battery.grid_charging and battery.grid_export) or name in self.in_contingency
-            if envelope.grid_up and not may_trade:
-                low_kw = -math.inf if battery.grid_charging else min(net_load_kw, 0.0)
-                allowed.confine(low_kw, math.inf if battery.grid_export else max(net_load_kw + coming_kw, 0.0))
+        for name, battery in self._restricted.items():
+            if envelope.grid_up and name not in self.in_contingency and (allowed := bounds.get(name)):
+                low_kw = -math.inf if battery.grid_charging else smaller(net_load_kw, 0.0)
+                allowed.confine(low_kw, math.inf if battery.grid_export else larger(net_load_kw + coming_kw, 0.0))
 
     def _note_soc(self, name: str, soc: float, time: float) -> None:
         """Apply the contingency's hysteresis: on at `start_soc`, off at `stop_soc` (Luna et al. 2017, section II-B)."""
-        battery = self.site.batteries[name]
-        if battery.contingency is None or soc >= battery.contingency.stop_soc:
+        contingency = self._contingencies[name]
+        if contingency is None or soc >= contingency.stop_soc:
             self.in_contingency.discard(name)
-        elif soc <= battery.contingency.start_soc:
+        elif soc <= contingency.start_soc:
             self.in_contingency.add(name)
-        if battery.full_charge_every:
+        if name in self._full:
             is_full = self._full[name].is_full(soc, time)
             self.full_at[name] = time if is_full else min(self.full_at.get(name, time), time)
 
@@ -150,11 +151,11 @@ class Policy:
         if self.demand is None or self.site.grid is None or self.site.grid.demand_charge is None:
             return math.inf
         self.demand.add(time, 0.0, 0.0)
-        peak_kw = max(planned_peak_kw, self.demand.peak_kw)
+        peak_kw = larger(planned_peak_kw, self.demand.peak_kw)
         seconds_left = self.demand.interval_end - time
         spare_kw_seconds = peak_kw * (self.site.grid.demand_charge.interval - seconds_left)
         spare_kw_seconds -= self.demand.interval_kwh * HOUR
-        return max(peak_kw + spare_kw_seconds / max(seconds_left, _MIN_CATCH_UP_SECONDS), 0.0)
+        return larger(peak_kw + spare_kw_seconds / larger(seconds_left, _MIN_CATCH_UP_SECONDS), 0.0)
 
 
 def _fixed_limits(site: Site) -> GridLimits:

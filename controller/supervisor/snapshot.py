@@ -43,8 +43,10 @@ class Tick:
     alarms: dict[str, str]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Decision:
+    """The result of one tick. Nothing changes it, but it is not frozen, which would triple the time to build it."""
+
     mode: Mode
     commands: Mapping[str, Command]
     """A device that has no command here is to be released."""

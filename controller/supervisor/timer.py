@@ -12,7 +12,10 @@ class OnDelayTimer:
 
     def update(self, condition: bool, now: float) -> bool:
         """Take the present input, and return the output."""
-        self._since = min(self._since, now) if condition else math.inf
+        if not condition:
+            self._since = math.inf
+        elif now < self._since:
+            self._since = now
         return now - self._since >= self._seconds
 
     def reset(self) -> None:

@@ -32,10 +32,11 @@ class FuzzySurfaces:
         self._fis2: list[list[float]] = samples["fis2"]
 
     def fis1(self, error: float) -> float:
-        return _between(self._fis1, *_locate(self._errors, error))
+        index, part = _locate(self._errors, error)
+        return _between(self._fis1, index, part)
 
     def fis2(self, error: float, level: float) -> float:
         row, part = _locate(self._errors, error)
-        column = _locate(self._levels, level)
-        below, above = _between(self._fis2[row], *column), _between(self._fis2[row + 1], *column)
+        column, across = _locate(self._levels, level)
+        below, above = _between(self._fis2[row], column, across), _between(self._fis2[row + 1], column, across)
         return below + part * (above - below)

@@ -10,7 +10,7 @@ from gridhelm.controller.supervisor.batteries.derating import CHARGE, DISCHARGE,
 from gridhelm.controller.supervisor.batteries.rate_test import STEP_SHARE, RateTest
 from gridhelm.controller.supervisor.batteries.tracking import MIN_RESPONSE, NEXT_TO_NOTHING, Finding, TrackingCheck
 from gridhelm.controller.supervisor.batteries.witness import Sample
-from gridhelm.controller.supervisor.bounds import PowerBounds, clip
+from gridhelm.controller.supervisor.bounds import PowerBounds, clip, larger, smaller
 from gridhelm.controller.supervisor.readings.load_estimator import MAX_DEAD_TIME
 
 # This is a share of the battery's rating.
@@ -39,6 +39,7 @@ class BatteryLoop:
         self.deratings = 0
         """How often the set-point has been brought back to the power that the battery gives."""
         self._battery, self._derating, self._check = battery, derating, check
+        self._soc_min, self._soc_span = battery.soc_min, battery.soc_max - battery.soc_min
         self._trim = Trim()
         self._rate_test = RateTest(battery, derating, check)
         self._dip: _Dip | None = None
@@ -149,13 +150,13 @@ class BatteryLoop:
         self, fuzzy: FuzzySurfaces, target_kw: float, soc: float, allowed: PowerBounds, band_kw: float
     ) -> float:
         error_kw = target_kw - self.setpoint_kw
-        level = (soc - self._battery.soc_min) / (self._battery.soc_max - self._battery.soc_min)
+        level = (soc - self._soc_min) / self._soc_span
         # Reducing a charge is no added discharge, so the floor does not hold it back.
         if error_kw > 0 and self.setpoint_kw < 0:
             level = 1.0
         setpoint_kw = self.setpoint_kw + fuzzy.fis2(error_kw / band_kw, level) * abs(error_kw)
         setpoint_kw += self._trim.correction(error_kw, band_kw)
-        return clip(setpoint_kw, min(allowed.low, target_kw), max(allowed.high, target_kw))
+        return clip(setpoint_kw, smaller(allowed.low, target_kw), larger(allowed.high, target_kw))
 
     def probe(self, target_kw: float, measured_kw: float, allowed: PowerBounds) -> None:
         """Ask a battery that does not track for a small step only, so that its return disturbs little.

@@ -89,7 +89,7 @@ class TrackingCheck:
         self._plateau_due_at = self._samples[-1].at + 2 * MAX_DEAD_TIME if self._samples else -math.inf
 
     def update(self, sample: Sample, *, may_judge: bool) -> Finding:
-        now, asked_kw, measured_kw = sample[:3]
+        now, asked_kw, measured_kw = sample.at, sample.asked_kw, sample.measured_kw
         self._samples.append(sample)
         if measured_kw != self._measured_kw:
             if self._measured_kw is not None:

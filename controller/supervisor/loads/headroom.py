@@ -2,7 +2,7 @@
 
 import math
 
-from gridhelm.controller.supervisor.bounds import clip
+from gridhelm.controller.supervisor.bounds import clip, larger
 from gridhelm.controller.supervisor.readings.load_estimator import MAX_DEAD_TIME
 
 # The slowest devices settle within this time, and the meter shows it.
@@ -28,7 +28,7 @@ class Headroom:
     @property
     def wanted_kw(self) -> float:
         """The headroom that is to be kept. Steps that do not fit into the span together take turns."""
-        return max(min(self.unseen_kw + self._waiting_kw, self.span_kw), self.unseen_kw, self._waiting_kw)
+        return clip(self.span_kw, larger(self.unseen_kw, self._waiting_kw), self.unseen_kw + self._waiting_kw)
 
     def measure(self, now: float, load_kw: float, free_kw: float, span_kw: float) -> None:
         """Begin a tick. `load_kw` is all that the site consumes, and `free_kw` is the present headroom."""

@@ -5,6 +5,7 @@ Shedding does not wait. Any other step waits until the slack has headroom for it
 
 import math
 
+from gridhelm.controller.supervisor.bounds import larger, smaller
 from gridhelm.controller.supervisor.dispatch import Envelope
 from gridhelm.controller.supervisor.loads.controller import LoadController, PowerRequest
 from gridhelm.controller.supervisor.loads.headroom import Headroom
@@ -56,8 +57,12 @@ class LoadLoop:
 
     def scheduled_kw(self, tick: Tick, envelope: Envelope) -> float:
         """Return what the scheduled assets draw. A thermal asset has no meter, and is taken to follow the plan."""
-        thermal_kw = sum(each.drawn_kw(envelope.slot.power_kw.get(each.name, 0.0)) for each in self._thermal)
-        return sum(self._drawn_kw(tick, name) for name in self._modulated) + thermal_kw
+        total_kw = 0.0
+        for name in self._modulated:
+            total_kw += self._drawn_kw(tick, name)
+        for each in self._thermal:
+            total_kw += each.drawn_kw(envelope.slot.power_kw.get(each.name, 0.0))
+        return total_kw
 
     def sheddable_kw(self, tick: Tick) -> float:
         """Return the power that shedding would save, as far as it is known."""
@@ -107,7 +112,7 @@ class LoadLoop:
                     offered_kw += uptake.reserved_kw
                 setpoints[name] = self._modulate(tick, load, request, spare_kw - self.wanted_back_kw)
         self._setpoints = setpoints
-        supply.keep_headroom(max(self.rise.wanted_kw, offered_kw), self.fall.wanted_kw)
+        supply.keep_headroom(larger(self.rise.wanted_kw, offered_kw), self.fall.wanted_kw)
         requests = {each.name: each.request(envelope, tick.time, self._tick_seconds, {}) for each in self._thermal}
         return {name: request.wanted_kw for name, request in requests.items() if request} | setpoints
 
@@ -117,8 +122,8 @@ class LoadLoop:
         # The worse counts, of what the meter shows now and what it will show once the batteries have followed.
         next_kw = supply.net_load_kw - battery_kw
         shown_kw = tick.power[supply.slack] if supply.slack else next_kw
-        self.rise.measure(tick.now, load_kw, high_kw - max(shown_kw, next_kw), high_kw - low_kw)
-        self.fall.measure(tick.now, -load_kw, min(shown_kw, next_kw) - low_kw, high_kw - low_kw)
+        self.rise.measure(tick.now, load_kw, high_kw - larger(shown_kw, next_kw), high_kw - low_kw)
+        self.fall.measure(tick.now, -load_kw, smaller(shown_kw, next_kw) - low_kw, high_kw - low_kw)
 
     def _shed_or_restore(self, tick: Tick, envelope: Envelope, reserve: Reserve) -> None:
         if envelope.grid_up and not self._had_grid:
@@ -136,7 +141,7 @@ class LoadLoop:
             self._had_kw[name] = tick.power.get(name) or self._had_kw.get(name, 0.0)
             return is_wanted or not self._admits_fall(self._had_kw[name])
         had_kw = self._had_kw.get(name, 0.0)
-        if is_wanted and had_kw > max(spare_kw, 0.0) + self._margin_kw:
+        if is_wanted and had_kw > larger(spare_kw, 0.0) + self._margin_kw:
             self._shedder.keep_off(name, had_kw, tick.now)
             return False
         return is_wanted and self.rise.admits(had_kw)
@@ -151,25 +156,25 @@ class LoadLoop:
         wanted_kw = load.setpoint(request.wanted_kw).power_kw
         told_kw = self._setpoints.get(name)
         if told_kw is None:
-            told_kw = min(_found_at_kw(request, tick.readings[name]), wanted_kw)
-        drawn_kw = min(tick.power.get(name, told_kw), told_kw)
-        supplied_kw = drawn_kw + max(spare_kw, 0.0)
-        is_supplied = wanted_kw <= max(told_kw, supplied_kw + self._margin_kw)
+            told_kw = smaller(_found_at_kw(request, tick.readings[name]), wanted_kw)
+        drawn_kw = smaller(tick.power.get(name, told_kw), told_kw)
+        supplied_kw = drawn_kw + larger(spare_kw, 0.0)
+        is_supplied = wanted_kw <= larger(told_kw, supplied_kw + self._margin_kw)
         if self._unsupplied[name].update(not is_supplied, tick.now):
             tick.alarms[f"shed:{name}"] = f"{name}: it is held back for lack of supply"
-        step_kw = max(self.rise.span_kw, _MIN_STEP * request.max_kw)
+        step_kw = larger(self.rise.span_kw, _MIN_STEP * request.max_kw)
         if wanted_kw < told_kw:
-            is_last_step = drawn_kw - step_kw < max(wanted_kw + self._margin_kw, min_kw)
+            is_last_step = drawn_kw - step_kw < larger(wanted_kw + self._margin_kw, min_kw)
             next_kw = wanted_kw if is_last_step else drawn_kw - step_kw
             return next_kw if self._admits_fall(drawn_kw - next_kw) else told_kw
-        if not is_supplied and supplied_kw < max(told_kw + self._margin_kw, min_kw):
+        if not is_supplied and supplied_kw < larger(told_kw + self._margin_kw, min_kw):
             return told_kw
-        next_kw = min(wanted_kw if is_supplied else supplied_kw, max(told_kw + step_kw, min_kw))
+        next_kw = smaller(wanted_kw if is_supplied else supplied_kw, larger(told_kw + step_kw, min_kw))
         return next_kw if self.rise.admits(next_kw - told_kw) else told_kw
 
     def _admits_fall(self, step_kw: float) -> bool:
         """Return whether load may fall by this step now. The upper limit is never passed to make headroom for it."""
-        return self.fall.admits(min(step_kw, self.fall.span_kw))
+        return self.fall.admits(smaller(step_kw, self.fall.span_kw))
 
     def _drawn_kw(self, tick: Tick, name: str) -> float:
         """Return a load's measured power, or its set-point if it has no meter."""
@@ -180,4 +185,4 @@ def _found_at_kw(request: PowerRequest, reading: Reading) -> float:
     """Return the set-point that matches the present state of a load which has had no command."""
     if reading.power_kw is None:
         return request.max_kw if reading.running else 0.0
-    return max(reading.power_kw, request.min_kw) if reading.power_kw > request.min_kw / 2 else 0.0
+    return larger(reading.power_kw, request.min_kw) if reading.power_kw > request.min_kw / 2 else 0.0

@@ -68,10 +68,13 @@ class Shedder:
             self._shed_at = now
 
     def _restore(self, now: float, lasting_kw: float) -> dict[str, float]:
-        name = max(self._shed_kw, key=self._order.index, default=None)
+        if not self._shed_kw:
+            self._spare_since = None
+            return {}
+        name = max(self._shed_kw, key=self._order.index)
         # The power that a load had may have been a surge, or a guess. That must not keep it off for ever.
         faded = max(0.5 ** ((now - self._shed_at) // _FADE_SECONDS), _MAX_FADE)
-        if name is None or lasting_kw < _RESTORE_MARGIN * faded * self._shed_kw[name]:
+        if lasting_kw < _RESTORE_MARGIN * faded * self._shed_kw[name]:
             self._spare_since = None
         elif self._spare_since is None:
             self._spare_since = now

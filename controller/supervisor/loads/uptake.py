@@ -2,6 +2,7 @@
 
 import math
 
+from gridhelm.controller.supervisor.bounds import clip
 from gridhelm.controller.supervisor.loads.controller import DONE_KWH, JobController, PowerRequest
 from gridhelm.controller.supervisor.snapshot import Tick
 from gridhelm.controller.supervisor.timer import OnDelayTimer
@@ -46,7 +47,7 @@ class Uptake:
             return request._replace(wanted_kw=max(request.wanted_kw, self._offer_kw)) if is_back else request
         if request.wanted_kw < _SHORT_SHARE * taken_kw:
             return request
-        self._offer_kw = min(max(taken_kw + _STEP * request.max_kw, request.min_kw), request.max_kw)
+        self._offer_kw = clip(taken_kw + _STEP * request.max_kw, request.min_kw, request.max_kw)
         if tick.now - self._offered_at >= _OFFER_EVERY:
             self._offered_at, self._is_offering = tick.now, True
         if tick.now - self._offered_at < _OFFER_SECONDS:

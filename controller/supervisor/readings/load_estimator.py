@@ -4,9 +4,12 @@ The law is the project's own, in the form of a Smith predictor. A battery is a f
 `b[k] = b[k-1] + rate * (u[k-1] - b[k-1])`, and `net load = meter[k] + b[k - delay]`. No command changes that sum, so it
 can be corrected in full without overshoot. The delay and the rate are identified online by a bank of models: the right
 one makes the load look smoothest.
+
+Most ticks bring no evidence, so the histories are plain floats, and arrays are made only to weigh evidence.
 """
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +18,7 @@ from gridhelm.controller.series.curve import Floats
 
 MAX_DEAD_TIME = 14.0
 # The share of a step that a converter completes in one tick.
-_RATES = np.array([1.0, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2])
+_RATES = (1.0, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2)
 # Evidence fades as new evidence comes, not with time, so a quiet night forgets nothing.
 _FORGETTING_FACTOR = 0.98
 _RAMP_PENALTY = 0.1
@@ -31,46 +34,37 @@ class Estimate(NamedTuple):
     """How much more PV and wind give than their late readings say."""
 
 
-def _push(history: Floats, latest: float | Floats) -> None:
-    history[1:] = history[:-1]
-    history[0] = latest
-
-
-def _has_moved(change_kw: Floats, noise_kw: float) -> bool:
-    # On arrays this small, counting is several times as fast as `max` or `any`.
-    return bool(np.count_nonzero(np.abs(change_kw) > noise_kw))
-
-
 class _BatteryResponse:
     """The bank of models: the batteries' power as the meter sees it, under each candidate dead time and rate."""
 
     def __init__(self, delays: int, noise_kw: float) -> None:
         self._noise_kw = noise_kw
-        self._candidates_kw = np.zeros((delays, len(_RATES)))
-        self._at_last_sample = np.zeros_like(self._candidates_kw)
-        self._residual = np.zeros_like(self._candidates_kw)
-        self._load_change = np.zeros_like(self._candidates_kw)
+        self._candidates_kw = self._at_last_sample = (0.0,) * (delays * len(_RATES))
+        """The power under each rate with no dead time, then with one tick of it, and so on."""
+        self._step = self._candidates_kw, self._at_last_sample, 0.0
+        """The candidates at the last sample and at the one before, and the change of all else between the two."""
+        self._residual = np.zeros(len(self._candidates_kw))
         self._best = 0
 
     @property
     def seen_kw(self) -> float:
-        return self._at_last_sample.item(self._best)
+        return self._at_last_sample[self._best]
 
     def restart(self, power_kw: float) -> None:
-        self._candidates_kw.fill(power_kw)
-        self._at_last_sample.fill(power_kw)
+        self._candidates_kw = self._at_last_sample = (power_kw,) * len(self._candidates_kw)
 
     def command(self, power_kw: float) -> None:
-        latest = self._candidates_kw[0]
-        _push(self._candidates_kw, latest + _RATES * (power_kw - latest))
+        before = self._candidates_kw
+        latest = [before[index] + rate * (power_kw - before[index]) for index, rate in enumerate(_RATES)]
+        self._candidates_kw = tuple(latest) + before[: -len(_RATES)]
 
     def sample(self, other_change_kw: float) -> None:
-        """Weigh the candidates against a new meter sample."""
-        change = self._candidates_kw - self._at_last_sample
-        self._at_last_sample[:] = self._candidates_kw
-        load_change, before = change + other_change_kw, self._load_change
-        self._load_change = load_change
-        if _has_moved(change, self._noise_kw):
+        """Weigh the candidates against a new meter sample, if any of them has moved by more than the noise."""
+        now, then, step_before = self._candidates_kw, self._at_last_sample, self._step
+        self._at_last_sample, self._step = now, (now, then, other_change_kw)
+        # No candidate has moved further than all have together, which is much quicker to find.
+        if math.dist(now, then) > self._noise_kw and np.abs(change := _change(now, then)).max() > self._noise_kw:
+            load_change, before = change + other_change_kw, _change(*step_before[:2]) + step_before[2]
             # A load that keeps up its ramp is almost as smooth as one that stays.
             as_step = np.abs(load_change)
             self._residual *= _FORGETTING_FACTOR
@@ -78,28 +72,38 @@ class _BatteryResponse:
             self._best = int(self._residual.argmin())
 
 
+def _change(now: tuple[float, ...], then: tuple[float, ...]) -> Floats:
+    change_kw: Floats = np.fromiter(now, float, len(now)) - np.fromiter(then, float, len(then))
+    return change_kw
+
+
 class _SourceDelay:
     """The ticks by which the meter lags the readings of PV, wind and generators. It is negative if those lag."""
 
     def __init__(self, delays: int, noise_kw: float) -> None:
         self.ticks = 0
-        self._noise_kw = noise_kw
+        self._delays, self._noise_kw = delays, noise_kw
         self._explained = np.zeros((2, delays))
         self._movement = 0.0
+        self._still_ticks = delays
 
-    def learn(self, net_load_kw: Floats, source_kw: Floats) -> None:
+    def restart(self) -> None:
+        self._still_ticks = self._delays
+
+    def learn(self, net_load_kw: deque[float], source_kw: deque[float]) -> None:
         """Credit each delay for the change that it explains. A delay counts only if it explains most of it."""
-        source_change = source_kw[:-1] - source_kw[1:]
-        if not _has_moved(source_change, self._noise_kw):
+        latest_net, latest_source = net_load_kw[0] - net_load_kw[1], source_kw[0] - source_kw[1]
+        self._still_ticks = 0 if abs(latest_source) > self._noise_kw else self._still_ticks + 1
+        if self._still_ticks >= self._delays:
             return
-        net_change = net_load_kw[:-1] - net_load_kw[1:]
-        latest_net, latest_source = net_change.item(0), source_change.item(0)
+        history = np.array((net_load_kw, source_kw))
+        net_change, source_change = history[:, :-1] - history[:, 1:]
         self._explained *= _FORGETTING_FACTOR
         self._explained[0] += np.maximum(abs(latest_net) - np.abs(latest_net + source_change), 0.0)
         self._explained[1] += np.maximum(np.abs(net_change) - np.abs(net_change + latest_source), 0.0)
         self._movement = self._movement * _FORGETTING_FACTOR + abs(latest_source)
         best = int(self._explained.argmax())
-        readings_are_late, ticks = divmod(best, len(net_change))
+        readings_are_late, ticks = divmod(best, self._delays)
         self.ticks = 0 if self._explained.item(best) < self._movement / 2 else -ticks if readings_are_late else ticks
 
 
@@ -115,7 +119,9 @@ class _Ramp:
     def trend_kw(self, power_kw: float) -> float:
         change_kw, before_kw = power_kw - self._power_kw, self._change_kw
         self._power_kw, self._change_kw = power_kw, change_kw
-        return _RAMP_CARRIED * min(change_kw, before_kw, key=abs) if change_kw * before_kw > 0 else 0.0
+        if change_kw * before_kw > 0:
+            return _RAMP_CARRIED * (before_kw if abs(before_kw) < abs(change_kw) else change_kw)
+        return 0.0
 
 
 class LoadEstimator:
@@ -124,8 +130,8 @@ class LoadEstimator:
         self._batteries = _BatteryResponse(delays, noise_kw)
         self._source_delay = _SourceDelay(delays, noise_kw)
         # The latest first.
-        self._net_load_kw = np.zeros(delays + 1)
-        self._source_kw = np.zeros(delays + 1)
+        self._net_load_kw = deque([0.0] * (delays + 1), maxlen=delays + 1)
+        self._source_kw = self._net_load_kw.copy()
         self._meter_kw = self._seen_source_kw = 0.0
         self._ramp = _Ramp(0.0)
 
@@ -133,29 +139,31 @@ class LoadEstimator:
         """Begin again from a steady state, keeping what was learned of the delays."""
         self._batteries.restart(battery_kw)
         self._ramp = _Ramp(meter_kw + battery_kw)
-        self._net_load_kw.fill(meter_kw + battery_kw)
-        self._source_kw.fill(source_kw)
+        self._net_load_kw.extend([meter_kw + battery_kw] * len(self._net_load_kw))
+        self._source_kw.extend([source_kw] * len(self._source_kw))
+        self._source_delay.restart()
         self._meter_kw, self._seen_source_kw = meter_kw, source_kw
 
     def update(self, meter_kw: float, commanded_kw: float, source_kw: float) -> Estimate:
         """Take this tick's readings and the last tick's battery commands."""
         self._batteries.command(commanded_kw)
-        _push(self._source_kw, source_kw)
+        self._source_kw.appendleft(source_kw)
         # A meter that refreshes slowly repeats itself when polled. Each sample counts once.
         is_new = meter_kw != self._meter_kw
         if is_new:
             self._batteries.sample(meter_kw - self._meter_kw + self._source_then() - self._seen_source_kw)
         net_load_kw = meter_kw + self._batteries.seen_kw
-        _push(self._net_load_kw, net_load_kw)
+        self._net_load_kw.appendleft(net_load_kw)
         self._source_delay.learn(self._net_load_kw, self._source_kw)
         if is_new:
             self._meter_kw, self._seen_source_kw = meter_kw, self._source_then()
         unreported_kw = 0.0
         if (ticks := self._source_delay.ticks) < 0:
-            unreported_kw = self._net_load_kw.item(-ticks) - net_load_kw
+            unreported_kw = self._net_load_kw[-ticks] - net_load_kw
         else:
             net_load_kw += self._seen_source_kw - source_kw
         return Estimate(net_load_kw, self._ramp.trend_kw(net_load_kw), unreported_kw)
 
     def _source_then(self) -> float:
-        return self._source_kw.item(max(self._source_delay.ticks, 0))
+        ticks = self._source_delay.ticks
+        return self._source_kw[ticks if ticks > 0 else 0]

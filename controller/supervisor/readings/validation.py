@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from gridhelm.controller.site import GRID, Battery, Site
+from gridhelm.controller.site import GRID, Site
 from gridhelm.controller.supervisor.readings.frozen_meter import FrozenMeterDetector, zero_kw
 from gridhelm.controller.supervisor.readings.soc import SocEstimator
 from gridhelm.controller.supervisor.readings.step_test import SLOW_REGISTER_SECONDS
@@ -36,7 +36,7 @@ class Validator:
         """`stuck_soc` is kept up to date, so that the count can go on after a restart."""
         self.soc: dict[str, SocEstimator] = {}
         self._stuck_soc = stuck_soc
-        self._site, self._zero_kw = site, zero_kw(site)
+        self._batteries, self._zero_kw = site.batteries, zero_kw(site)
         specs = {name: each.device_spec(each.device or _DEFAULT_DEVICE) for name, each in site.electric_assets.items()}
         grid_is_unrated = GRID in specs and specs[GRID].rated_kw is None
         whole_site_kw = math.inf if grid_is_unrated else sum(spec.rated_kw or 0.0 for spec in specs.values())
@@ -85,8 +85,8 @@ class Validator:
         if self._frozen.update(meter_kw, tick.power, commanded_kw, tick.now):
             alarms[f"reading:{GRID}"] = f"{GRID}: its reading stands still while the site's power changes"
             del tick.readings[GRID], tick.power[GRID]
-        for battery in self._site.batteries.values():
-            self._estimate_soc(tick, battery, commanded_kw.get(battery.name))
+        for name in self._batteries:
+            self._estimate_soc(tick, name, commanded_kw.get(name))
         return tick
 
     def _is_quarantined(self, name: str, tick: Tick) -> str | None:
@@ -102,9 +102,9 @@ class Validator:
             if self._rules[name].is_switched and reading.running is not None:
                 tick.readings[name] = replace(reading, power_kw=None)
 
-    def _estimate_soc(self, tick: Tick, battery: Battery, commanded_kw: float | None) -> None:
+    def _estimate_soc(self, tick: Tick, name: str, commanded_kw: float | None) -> None:
         """Check a battery's SoC against its counted energy. One with no plausible SoC still has its power used."""
-        name, alarms, estimator = battery.name, tick.alarms, self.soc.get(battery.name)
+        alarms, estimator = tick.alarms, self.soc.get(name)
         if name not in tick.power:
             if estimator:
                 estimator.absent_seconds += tick.seconds
@@ -112,7 +112,7 @@ class Validator:
         if (soc := tick.readings[name].soc) is None or not 0 <= soc <= 1:
             alarms[f"reading:{name}"] = f"{name}: it reports no plausible SoC"
             soc, tick.readings[name] = None, replace(tick.readings[name], soc=None)
-        estimator = self.soc[name] = estimator or SocEstimator(battery, soc, self._stuck_soc.get(name))
+        estimator = self.soc[name] = estimator or SocEstimator(self._batteries[name], soc, self._stuck_soc.get(name))
         if estimator.sign < 0:
             alarms[f"reading:{name}"] = f"{name}: its SoC shows that its power has the wrong sign; check invert_power"
             tick.power[name] = -tick.power[name]
