@@ -36,9 +36,9 @@ class Link:
         """How late its readings are at present."""
         self._spec, self._name, self._quality = spec, spec.name, quality
         self._terminals, self._faults, self._draw = terminals, faults, draw
-        self._is_on_broker = is_on_broker(spec)
+        self._is_on_broker, self._revert_seconds = is_on_broker(spec), spec.settings.revert
         self._is_unheard, self._command_delay = False, 0.0
-        self._kinds: set[FaultKind] = set()
+        self._sends_garbage = self._is_derated = self._is_rebooting = False
         self._readings: deque[tuple[float, Reading]] = deque()
         self._commands: deque[tuple[float, float | None]] = deque()
         self._reverts_at = math.inf
@@ -46,8 +46,10 @@ class Link:
     def see_faults(self) -> None:
         """Look up the link's faults. Call this whenever a fault begins or ends, and when supply is lost or returns."""
         faults, name = self._faults, self._name
-        self._kinds = {fault.kind for fault in faults.all_active() if fault.device in (name, None)}
-        is_cut = FaultKind.EXCEPTION in self._kinds or (self._is_on_broker and FaultKind.BROKER_RESTART in self._kinds)
+        kinds = {fault.kind for fault in faults.all_active() if fault.device in (name, None)}
+        is_cut = FaultKind.EXCEPTION in kinds or (self._is_on_broker and FaultKind.BROKER_RESTART in kinds)
+        self._sends_garbage, self._is_derated = FaultKind.GARBAGE in kinds, FaultKind.DERATED in kinds
+        self._is_rebooting = FaultKind.REBOOT in kinds
         self._is_unheard, self.is_deaf = is_cut or faults.is_unheard(name), is_cut or faults.is_deaf(name)
         self._command_delay = faults.delay(name)
         self.delay = self._quality.delay + self._command_delay
@@ -74,8 +76,8 @@ class Link:
         """Hand the plant the command that is in force."""
         before_kw = self.command_kw
         while self._commands and self._commands[0][0] <= now:
-            self.command_kw, self._reverts_at = self._commands.popleft()[1], now + self._spec.settings.revert
-        if now >= self._reverts_at or FaultKind.REBOOT in self._kinds:
+            self.command_kw, self._reverts_at = self._commands.popleft()[1], now + self._revert_seconds
+        if now >= self._reverts_at or self._is_rebooting:
             self.command_kw = None
         if self.command_kw != before_kw:
             self._terminals.command(self._name, self.command_kw)
@@ -83,7 +85,7 @@ class Link:
     def _as_sent(self, sample: Reading, now: float) -> Reading:
         _, power_step_kw, soc_step, has_meter, reports_limits = self._quality
         power_kw, soc = sample.power_kw, sample.soc
-        if FaultKind.GARBAGE in self._kinds:
+        if self._sends_garbage:
             draw, rated_kw = self._draw, self._spec.rated_kw or 30.0
             power_kw = draw.choice([draw.uniform(-3, 3) * rated_kw, draw.uniform(-3e4, 3e4), math.nan, None])
             soc = soc and draw.uniform(-0.5, 1.5)
@@ -91,7 +93,7 @@ class Link:
             power_kw = round(power_kw / power_step_kw) * power_step_kw
         if soc and soc_step:
             soc = round(soc / soc_step) * soc_step
-        if not (reports_limits or FaultKind.DERATED in self._kinds) and sample.max_charge_kw is not None:
+        if not (reports_limits or self._is_derated) and sample.max_charge_kw is not None:
             return Reading(now, power_kw, soc, grid_up=sample.grid_up)
         if (now, power_kw, soc, has_meter) == (sample.at, sample.power_kw, sample.soc, True):
             return sample

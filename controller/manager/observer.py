@@ -15,6 +15,7 @@ from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.times import next_boundary
 from gridhelm.controller.site import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, Site
 from gridhelm.controller.site.column import Column
+from gridhelm.controller.supervisor.bounds import smaller
 from gridhelm.controller.supervisor.snapshot import Conditions, Decision
 
 # The present is a mean over the step so far, or about this time if less, so that one kettle does not shape a plan.
@@ -30,6 +31,7 @@ class Observer:
         self._site = site
         self.forecaster = forecaster
         self._powers = [*site.renewables, *site.loads]
+        self._loads, self._step, self._deadband_kw = site.loads, site.planner.step, site.deadband_kw
         self._hidden = {name: CurtailmentEstimator(site, name) for name in site.renewables}
         self._last_time: float | None = None
         self._step_end = self._averaged_seconds = 0.0
@@ -64,8 +66,8 @@ class Observer:
         self, time: float, decision: Decision, *, grid_up: bool, learn: bool = True, is_whole: bool = True
     ) -> None:
         """Take in a tick. Its balance is not whole while a battery or a scheduled load is briefly unheard."""
-        if grid_up != self._grid_up or not self._step_end - self._site.planner.step <= time < self._step_end:
-            self._step_end, self._averaged_seconds = next_boundary(time, self._site.planner.step, self._site.zone), 0.0
+        if grid_up != self._grid_up or not self._step_end - self._step <= time < self._step_end:
+            self._step_end, self._averaged_seconds = next_boundary(time, self._step, self._site.zone), 0.0
         self._grid_up = grid_up
         values = {} if decision.load_kw is None else self._attribute(time, decision, decision.load_kw)
         self.latest = values
@@ -81,7 +83,7 @@ class Observer:
         if learn:
             self.forecaster.observe(time - seconds, seconds, values)
         kept = self._averaged_seconds / (self._averaged_seconds + seconds) if seconds else 1.0
-        self._averaged_seconds = min(self._averaged_seconds + seconds, _SMOOTHING_SECONDS)
+        self._averaged_seconds = smaller(self._averaged_seconds + seconds, _SMOOTHING_SECONDS)
         self.present = {key: value + kept * (self.present.get(key, value) - value) for key, value in values.items()}
 
     def _attribute(self, time: float, decision: Decision, load_kw: float) -> dict[str, float]:
@@ -92,14 +94,14 @@ class Observer:
         for name in self._powers:
             reading = decision.readings.get(name)
             power_kw = reading.power_kw if reading else None
-            if name in self._site.loads:
+            if name in self._loads:
                 if name in decision.commands:
                     # What a shed load would have drawn cannot be seen.
                     values[name] = expected_kw[name]
                 elif power_kw is not None:
                     values[name] = power_kw
                     load_kw -= power_kw
-                elif isinstance(self._site.loads[name].series, Column):
+                elif isinstance(self._loads[name].series, Column):
                     unmetered.append(name)
                 else:
                     load_kw -= expected_kw[name]
@@ -111,7 +113,7 @@ class Observer:
                 values[name] = reading.available_kw
             else:
                 limit = decision.commands.get(name)
-                is_curtailed = limit is not None and power_kw >= limit.power_kw - self._site.deadband_kw
+                is_curtailed = limit is not None and power_kw >= limit.power_kw - self._deadband_kw
                 values[name] = self._hidden[name].available_kw(
                     time, power_kw, expected_kw[name], is_curtailed=is_curtailed
                 )

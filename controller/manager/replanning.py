@@ -1,6 +1,7 @@
 """The rolling horizon: when a new plan is due, and which steps it covers."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 
 import numpy as np
@@ -31,7 +32,9 @@ class Replanning:
         self._basis: object = None
         self._asked_at, self._due_at = math.inf, -math.inf
         self._start_soc: Mapping[str, float] = {}
-        self._plan: Plan | None = None
+        self._edges: list[float] = []
+        self._planned_soc: dict[str, list[float]] = {}
+        """The SoC of each battery at each edge of the plan that is followed."""
         self._online: set[str] = set()
 
     def is_due(self, time: float, basis: object, online: set[str], soc: Mapping[str, float]) -> bool:
@@ -44,7 +47,7 @@ class Replanning:
     def begin(self, time: float, basis: object, online: set[str], soc: Mapping[str, float], *, is_live: bool) -> Floats:
         """Note that a plan is asked for, and return its edges. The first step ends at the next boundary."""
         settings, zone = self._site.planner, self._site.zone
-        self._basis, self._online, self._start_soc, self._plan = basis, online, soc, None
+        self._basis, self._online, self._start_soc, self._planned_soc = basis, online, soc, {}
         self._asked_at, self._due_at = time, next_boundary(time, self._interval, zone)
         if is_live:
             self._due_at += min(_LOOK_FIRST_SECONDS, settings.step / 10)
@@ -55,19 +58,19 @@ class Replanning:
         return np.append(time, step_edges(first_end, end, settings.step))
 
     def follow(self, plan: Plan) -> None:
-        self._plan = plan
+        self._edges = plan.edges.tolist()
+        self._planned_soc = {name: [soc, *plan.soc[name].tolist()] for name, soc in self._start_soc.items()}
 
     def retry(self, time: float) -> None:
         self._due_at = min(self._due_at, time + _RETRY_SECONDS)
 
     def _has_drifted(self, time: float, soc: Mapping[str, float]) -> bool:
-        if self._plan is None:
+        if not self._planned_soc:
             return False
-        step = int(self._plan.edges.searchsorted(time, side="right")) - 1
-        start, end = self._plan.edges[step : step + 2].tolist()
-        for name in soc.keys() & self._start_soc.keys():
-            planned = self._plan.soc[name]
-            before = planned.item(step - 1) if step else self._start_soc[name]
-            if abs(before + (planned.item(step) - before) * (time - start) / (end - start) - soc[name]) > _SOC_DRIFT:
+        step = bisect_right(self._edges, time) - 1
+        start, end = self._edges[step : step + 2]
+        for name, planned in self._planned_soc.items():
+            expected = planned[step] + (planned[step + 1] - planned[step]) * (time - start) / (end - start)
+            if name in soc and abs(expected - soc[name]) > _SOC_DRIFT:
                 return True
         return False

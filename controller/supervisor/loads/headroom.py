@@ -28,6 +28,8 @@ class Headroom:
     @property
     def wanted_kw(self) -> float:
         """The headroom that is to be kept. Steps that do not fit into the span together take turns."""
+        if not self._waiting_kw:
+            return self.unseen_kw
         return clip(self.span_kw, larger(self.unseen_kw, self._waiting_kw), self.unseen_kw + self._waiting_kw)
 
     def measure(self, now: float, load_kw: float, free_kw: float, span_kw: float) -> None:

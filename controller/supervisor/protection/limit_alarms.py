@@ -55,7 +55,7 @@ class LimitAlarms:
             elif power[GRID] < -limits.export_kw - margin_kw:
                 beyond[GRID] = f"export is above its limit of {limits.export_kw:g} kW"
         for name in tick.soc:
-            if text := _battery_excess(self._batteries[name], tick, self._tolerance_kw[name]):
+            if text := _battery_excess(name, self._batteries[name], tick, self._tolerance_kw[name]):
                 beyond[name] = text
         for name in self._renewables:
             if name in setpoints and power.get(name, 0.0) > setpoints[name] + self._tolerance_kw[name]:
@@ -66,8 +66,7 @@ class LimitAlarms:
         return beyond
 
 
-def _battery_excess(battery: Battery, tick: Tick, tolerance_kw: float) -> str | None:
-    name = battery.name
+def _battery_excess(name: str, battery: Battery, tick: Tick, tolerance_kw: float) -> str | None:
     power_kw, reported_kw = tick.power[name], tick.readings[name].max_charge_kw
     if power_kw > battery.max_discharge_kw + tolerance_kw:
         return "it is discharged faster than max_discharge_kw"
