@@ -34,8 +34,11 @@ class LimitAlarms:
 
     def update(self, tick: Tick, setpoints: Mapping[str, float], *, grid_up: bool) -> None:
         """Raise an alarm once `time beyond - 2 * time within` reaches 30 s, and clear it when that is back at 20 s."""
-        seconds, self._now = clip(tick.now - self._now, 0.0, self._period), tick.now
+        before, self._now = self._now, tick.now
         beyond = self._beyond_limits(tick, setpoints, grid_up=grid_up)
+        if not (beyond or self._excesses):
+            return
+        seconds = clip(tick.now - before, 0.0, self._period)
         for name in {**self._excesses, **beyond}:
             count, text, is_raised = self._excesses.pop(name, (0.0, "", False))
             count = smaller(count + (seconds if name in beyond else -_RECOVERY * seconds), _ALARM_AFTER)

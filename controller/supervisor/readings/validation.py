@@ -131,10 +131,6 @@ class Validator:
 def _fault(reading: Reading, rule: _Rule, now: float) -> str | None:
     if now - reading.at > rule.max_age:
         return f"no reading for more than {rule.max_age:g} s"
-    if reading.power_kw is None and reading.asleep:
-        return None
-    if reading.power_kw is None:
-        return None if rule.is_switched and reading.running is not None else "it reports no power"
-    if not (abs(reading.power_kw) < rule.max_kw and reading.power_kw > rule.min_kw):
-        return _IMPLAUSIBLE
-    return None
+    if (power_kw := reading.power_kw) is not None:
+        return None if abs(power_kw) < rule.max_kw and power_kw > rule.min_kw else _IMPLAUSIBLE
+    return None if reading.asleep or (rule.is_switched and reading.running is not None) else "it reports no power"
