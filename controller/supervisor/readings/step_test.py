@@ -1,17 +1,29 @@
 """A step test: move one asset a little, and see whether the asset and the grid meter both show it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from gridhelm.controller.supervisor.bounds import clip
 
+RETEST_SECONDS = 300.0
 # A power register may be refreshed only every 30 s.
 SLOW_REGISTER_SECONDS = 35.0
 _REVERSED_EDGES = 4
 # Most meters show the smallest step within this time, and so are spared a larger one.
 _SMALL_STEP_SECONDS = 10.0
 _DOUBLINGS = 4
+
+
+class Doubt(Enum):
+    """Why a trusted meter is tested."""
+
+    STILL = auto()
+    """The reading does not change at all."""
+    ZERO = auto()
+    """The reading stays near 0, as it does on an island."""
+    SIGN = auto()
+    """The readings would also fit a meter with reversed current transformers."""
 
 
 class Verdict(Enum):
@@ -34,9 +46,12 @@ class StepTest:
     name: str
     base_kw: float
     step_kw: float
-    held: Mapping[str, float]
-    """The set-points that control had given the fast assets. The others keep theirs, and so do not correct the step."""
     timeout: float
+    held: Mapping[str, float] = field(default_factory=dict)
+    """The set-points that control had given the fast assets. The others keep theirs, and so do not correct the step."""
+    doubt: Doubt | None = None
+    uses_meter: bool = True
+    """If not, or if the meter is silent, the test goes by the asset's power alone."""
     edges: int = 1
     """How many right responses pass the test."""
     first_kw: float | None = None
@@ -44,7 +59,7 @@ class StepTest:
 
     def begin(self, now: float, meter_kw: float | None, power_kw: float) -> None:
         self._right = self._wrong = 0
-        self._begin_edge(now, meter_kw, power_kw)
+        self._begin_edge(now, meter_kw if self.uses_meter else None, power_kw)
 
     def setpoints(self, now: float) -> dict[str, float]:
         step_kw = self.step_kw * ((self._right + self._wrong + 1) % 2)
@@ -59,6 +74,7 @@ class StepTest:
 
     def update(self, now: float, meter_kw: float | None, power_kw: float | None) -> Verdict | None:
         """Take this tick's readings, and return the verdict once there is one."""
+        meter_kw = meter_kw if self.uses_meter else None
         if power_kw is None or (meter_kw is None) != (self._meter_kw is None):
             return Verdict.SPOILT
         if self.first_kw is not None and meter_kw != self._meter_kw:
