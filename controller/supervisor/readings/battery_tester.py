@@ -7,6 +7,7 @@ distrusted meter is sound again.
 import math
 
 from gridhelm.controller.site import Site
+from gridhelm.controller.supervisor.readings.load_estimator import MAX_DEAD_TIME
 from gridhelm.controller.supervisor.readings.meter_trust import MeterState
 from gridhelm.controller.supervisor.readings.step_size import StepSize
 from gridhelm.controller.supervisor.readings.step_test import RETEST_SECONDS, StepTest, Verdict
@@ -18,6 +19,8 @@ _SETTLE_SECONDS = 10.0
 _PAUSE_SECONDS = 30.0
 # A change of state needs so many right responses in a row, which a varying load does not give by chance.
 _PROOF_EDGES = 4
+# A reversed meter drives control to its limits. So it must show more steps, each for longer than any dead time.
+_RETRUST_EDGES, _DWELL_SECONDS = 5, MAX_DEAD_TIME + 2
 
 
 class BatteryTester:
@@ -43,13 +46,16 @@ class BatteryTester:
         has_moved = grid_up and abs(power_kw - self._tested_kw) > 2 * self._zero_kw
         if tick.now < (self._due_if_moved_at if has_moved else self._due_at):
             return None
-        needs_proof = not grid_up or meter is MeterState.REVERSED
+        is_reversed = meter is MeterState.REVERSED
         # A battery at rest forms no island, but it may have left one dark.
-        if not (needs_proof or abs(power_kw) > self._zero_kw or self._has_generator):
+        if grid_up and abs(power_kw) <= self._zero_kw and not (self._has_generator or is_reversed):
             return None
         base_kw, step_kw = self._size.towards_rest(self._battery, tick)
         test = StepTest(self._battery.name, base_kw, step_kw, self._size.timeout, uses_meter=self._uses_meter)
-        test.edges = _PROOF_EDGES if needs_proof else 1
+        if is_reversed:
+            test.edges, test.dwell = _RETRUST_EDGES, _DWELL_SECONDS
+        elif not grid_up:
+            test.edges = _PROOF_EDGES
         return test
 
     def conclude(

@@ -79,7 +79,7 @@ class Connection:
         trusted_kw = None if self._trust.is_distrusted else meter_kw
         if verdict is Verdict.PASSED:
             self.grid_up = True
-            self._trust.passed()
+            self._trust.passed(by_meter=test.uses_meter and meter_kw is not None)
         elif verdict is Verdict.REVERSED:
             self.grid_up = True
             self._trust.found_reversed()

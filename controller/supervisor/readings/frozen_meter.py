@@ -4,8 +4,10 @@ import math
 from collections import deque
 from collections.abc import Mapping
 
-from gridhelm.controller.site import Site
+from gridhelm.controller.site import GRID, Site
 from gridhelm.controller.supervisor.balance.deadband import noise_margin_kw
+from gridhelm.controller.supervisor.bounds import clip
+from gridhelm.controller.supervisor.readings.step_size import quiet_step_kw
 from gridhelm.controller.supervisor.timer import OnDelayTimer
 
 _VISIBLE_DEADBANDS = 10
@@ -26,7 +28,13 @@ class FrozenMeterDetector:
         A source's reading may be up to `max_lag` seconds behind it.
         """
         self._batteries = site.batteries
-        self._sources = [name for name in (*site.batteries, *site.renewables, *site.generators) if name != slack]
+        steps_kw = dict.fromkeys(site.generators, 0.0)
+        steps_kw |= {name: quiet_step_kw(each) for name, each in site.batteries.items()}
+        steps_kw |= {name: quiet_step_kw(each) for name, each in site.renewables.items()}
+        self._sources = [
+            (name, step_kw if slack == GRID else 0.0) for name, step_kw in steps_kw.items() if name != slack
+        ]
+        """Each source, with the step by which it may test the meter."""
         rated_kw = sum(each.rated_kw for each in site.batteries.values())
         rated_kw += sum(each.rated_kw for each in site.renewables.values())
         rated_kw += sum(each.max_kw for each in site.generators.values())
@@ -61,15 +69,23 @@ class FrozenMeterDetector:
         """Return whether the sources have moved by more than the meter has shown, even allowing for their lag.
 
         A battery's register may be slow, so its true power is anywhere between its reading and its set-point.
+        A move as small as a test's step is left to that test, which can tell a load that has cancelled it.
         """
         (power_then, told_then), min_rise_kw, max_rise_kw = self._then, 0.0, 0.0
-        for name in self._sources:
-            if name in power and name in power_then:
-                now_kw, then_kw = [power[name]], [power_then[name]]
-                if name in self._batteries:
-                    now_kw.append(told.get(name, power[name]))
-                    then_kw.append(told_then.get(name, power_then[name]))
-                min_rise_kw += min(now_kw) - max(then_kw)
-                max_rise_kw += max(now_kw) - min(then_kw)
+        for name, step_kw in self._sources:
+            if name not in power or name not in power_then:
+                continue
+            now_kw, then_kw = power[name], power_then[name]
+            low_kw = high_kw = now_kw - then_kw
+            if name in self._batteries:
+                told_kw, told_then_kw = told.get(name, now_kw), told_then.get(name, then_kw)
+                low_kw = min(now_kw, told_kw) - max(then_kw, told_then_kw)
+                high_kw = max(now_kw, told_kw) - min(then_kw, told_then_kw)
+            if name in told and told[name] != told_then.get(name):
+                low_kw, high_kw = low_kw - clip(low_kw, 0.0, step_kw), high_kw - clip(high_kw, -step_kw, 0.0)
+            min_rise_kw += low_kw
+            max_rise_kw += high_kw
+        if min_rise_kw <= self._visible_kw and max_rise_kw >= -self._visible_kw:
+            return False
         falls_kw = [0.0, *(before_kw - meter_kw for _, before_kw in self._changes)]
         return max_rise_kw < min(falls_kw) - self._visible_kw or min_rise_kw > max(falls_kw) + self._visible_kw

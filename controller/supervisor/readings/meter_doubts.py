@@ -10,7 +10,7 @@ from gridhelm.controller.supervisor.readings.step_test import RETEST_SECONDS, Do
 from gridhelm.controller.supervisor.snapshot import Tick
 from gridhelm.controller.supervisor.timer import OnDelayTimer
 
-# A stuck meter must raise its alarm within a minute, and the test takes 33 s of that.
+# A stuck meter must raise its alarm within a minute, and the test takes 39 s of that.
 _STILL_SECONDS = 15.0
 # The meter's sign is checked against the sources' change over this time.
 _SAMPLE_SECONDS = 10.0

@@ -35,9 +35,9 @@ class MeterTester:
         if not doubt:
             self._ignored_by.clear()
             return None
-        steps = [*self._battery_steps(tick, supply, setpoints), *self._renewable_steps(tick, setpoints, doubt)]
+        steps = [*self._battery_steps(tick, supply, setpoints, doubt), *self._renewable_steps(tick, setpoints, doubt)]
         if (former := self._site.grid_former) and former in deaf and former in tick.power:
-            steps.append(_Step(former, *self._size.towards_rest(self._site.batteries[former], tick)))
+            steps.append(_Step(former, *self._size.towards_rest(self._site.batteries[former], tick, doubt)))
         if not (steps := [step for step in steps if step.name not in self._ignored_by]):
             return None
         self._has_another = any(step.name != steps[0].name for step in steps)
@@ -60,14 +60,16 @@ class MeterTester:
         self._doubts.tested(test.doubt, now, has_passed=verdict is Verdict.PASSED)
         return ignored_by
 
-    def _battery_steps(self, tick: Tick, supply: Supply, setpoints: Mapping[str, float]) -> Iterator[_Step]:
+    def _battery_steps(
+        self, tick: Tick, supply: Supply, setpoints: Mapping[str, float], doubt: Doubt
+    ) -> Iterator[_Step]:
         """Yield the steps for which a battery has headroom, and first those that lead away from the nearer limit."""
         envelope, meter_kw = supply.envelope, tick.power[GRID]
         away = 1 if envelope.shave_above_kw - meter_kw < meter_kw + envelope.export_limit_kw else -1
         for sign in (away, -away):
             for name, allowed in supply.batteries.items():
                 battery = self._site.batteries[name]
-                step_kw = sign * self._size.step_kw(battery.rated_kw)
+                step_kw = sign * self._size.step_kw(battery, doubt)
                 if not battery.full_rate_only and allowed.safe_low <= setpoints[name] + step_kw <= allowed.safe_high:
                     yield _Step(name, setpoints[name], step_kw)
 
@@ -76,7 +78,7 @@ class MeterTester:
         for name, source in self._site.renewables.items():
             if (power_kw := tick.power.get(name)) is None:
                 continue
-            step_kw = self._size.step_kw(source.rated_kw / 2)
+            step_kw = self._size.step_kw(source, doubt)
             if source.curtailable and power_kw > step_kw:
                 yield _Step(name, power_kw, -step_kw)
             elif doubt is Doubt.SIGN and setpoints.get(name, math.inf) <= step_kw:

@@ -11,7 +11,7 @@ class MeterState(Enum):
     STUCK = auto()
     """It has missed a step. It is trusted again once its reading moves, or a test passes."""
     REVERSED = auto()
-    """It has shown steps the wrong way. It is trusted again only once a test passes."""
+    """It has shown steps the wrong way. It is trusted again only once it has shown several long steps the right way."""
 
 
 _ALARMS = {
@@ -26,8 +26,10 @@ class MeterTrust:
         self._stuck_range_kw = 0.0, 0.0
         self._enter(MeterState.TRUSTED)
 
-    def passed(self) -> None:
-        self._enter(MeterState.TRUSTED)
+    def passed(self, *, by_meter: bool) -> None:
+        """Take note of a passed test. One that went by the battery alone says nothing of the meter's sign."""
+        if by_meter or self.state is MeterState.STUCK:
+            self._enter(MeterState.TRUSTED)
 
     def found_reversed(self) -> None:
         self._enter(MeterState.REVERSED)
