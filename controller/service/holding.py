@@ -27,7 +27,8 @@ class Holding:
         self._undecided = {
             spec.name: max(spec.settings.max_age, _FIRST_READING_SECONDS)
             for spec in site.devices
-            if site.generators and spec.role.takes_commands and spec.name not in site.batteries
+            if spec.role.takes_commands and _may_carry_island(site, spec.name)
+            if spec.name not in site.batteries or spec.name not in without_timer
         }
         self._began_at: float | None = None
         self._recorded: set[str] | None = None
@@ -37,12 +38,12 @@ class Holding:
     def update(self, decision: Decision, now: float, *, has_plan: bool = True) -> set[str]:
         """Return the devices to hold after this decision.
 
-        These are the ones that keep a generator's island in balance. After a start, they are also the ones that an
-        earlier process may have left at that work: any that has not been heard yet, and an island's loads until the
-        first plan, since the last plan may have kept them off.
+        These are the ones that keep a generator's island in balance, and the batteries that help to carry any island.
+        After a start, they are also the ones that an earlier process may have left at that work: any that has not been
+        heard yet, and an island's loads until the first plan, since the last plan may have kept them off.
         """
-        commands = decision.commands
-        self.carriers = [n for n in self._site.generators if n in commands] if self._is_island(decision) else []
+        commands, is_island = decision.commands, self._is_island(decision)
+        self.carriers = [name for name in self._site.generators if name in commands] if is_island else []
         if self._undecided:
             self._began_at = now if self._began_at is None else self._began_at
             unplanned = self._site.consumers if self.carriers and not has_plan else {}
@@ -53,8 +54,9 @@ class Holding:
                 if name not in decision.readings or name in unplanned
             }
         held = set(self._undecided)
-        if self.carriers:
-            held.update(name for name, command in commands.items() if self._may_stay(name, command.power_kw))
+        if is_island:
+            staying = commands.keys() if self.carriers else commands.keys() & self._site.batteries.keys()
+            held.update(name for name in staying if self._may_stay(name, commands[name].power_kw))
         if self._record and held != self._recorded:
             self._recorded = held
             self._writer.submit(_write, self._record, sorted(held))
@@ -71,6 +73,10 @@ class Holding:
             return False
         moves_energy = power_kw != 0 and (name in self._site.batteries or name in self._site.consumers)
         return not (moves_energy and name in self._without_timer)
+
+
+def _may_carry_island(site: Site, name: str) -> bool:
+    return name != site.grid_former if name in site.batteries else bool(site.generators)
 
 
 def record_path(state_folder: Path | None) -> Path | None:

@@ -6,8 +6,15 @@ from collections.abc import Mapping
 from gridhelm.controller.site import GRID, Battery, Site
 from gridhelm.controller.supervisor.balance.deadband import noise_margin_kw
 from gridhelm.controller.supervisor.balance.loop import BalanceLoop
+from gridhelm.controller.supervisor.balance.unread_sources import UnreadSources
 from gridhelm.controller.supervisor.batteries.bounds import BatteryState
-from gridhelm.controller.supervisor.batteries.grid_forming import GridFormingUnit, without_plan
+from gridhelm.controller.supervisor.batteries.grid_forming import (
+    GridFormingUnit,
+    as_measured,
+    max_steps_kw,
+    without_plan,
+)
+from gridhelm.controller.supervisor.batteries.ride_through import RideThrough
 from gridhelm.controller.supervisor.bounds import PowerBounds
 from gridhelm.controller.supervisor.dispatch import Dispatch, Envelope, dispatch
 from gridhelm.controller.supervisor.generators.loop import GeneratorLoop
@@ -41,6 +48,8 @@ class Supervisor:
         self._taper = {name: _taper_seconds(site, battery, compression) for name, battery in site.batteries.items()}
         self._loads = LoadLoop(self.policy, self._margin_kw, compression)
         self._forming = GridFormingUnit(site, self._margin_kw)
+        self._unread_sources = UnreadSources(site, self._margin_kw)
+        self._ride_through = RideThrough(site, self._state, self._taper)
         self._connection, self._island = Connection(site), Island(site)
         self._protection = Protection(self.policy, self.generators, self._loads, self._island, self._margin_kw)
         self._setpoints: dict[str, float] = {}
@@ -61,9 +70,9 @@ class Supervisor:
         bounds = self._bound_batteries(tick, envelope, slack)
         supply, estimate = self._estimate_net_load(tick, envelope, slack, bounds)
         self._commit_generators(tick, supply)
-        self._setpoints = self._switch_loads(tick, supply)
+        setpoints = self._ride_through.setpoints | self._switch_loads(tick, supply)
         self._restrict_batteries(tick, supply, bounds)
-        self._setpoints |= self._share_net_load(tick, supply, estimate)
+        self._setpoints = setpoints | self._share_net_load(tick, supply, estimate)
         self._protect(tick, supply)
         return self._decision(tick, envelope, bounds)
 
@@ -116,13 +125,16 @@ class Supervisor:
         out = self._site.grid_former if slack is None else None
         states = {name: self._state(name, self._taper[name]) for name in tick.soc if name != out}
         bounds = {n: self.policy.battery_bounds(envelope, states[n], tick.readings[n], tick.power) for n in states}
+        room_kw = math.inf
         if slack in bounds:
-            self._forming.update(tick, self._site.batteries[slack], bounds[slack])
+            self._forming.update(tick, self._site.batteries[slack], bounds[slack], self.policy.deratings[slack])
+            room_kw = bounds[slack].safe_high - tick.power[slack]
         elif out:
             self._forming.hidden_kw = 0.0
             self._forming.check_floor(tick, self._site.batteries[out], is_drawn_on=True)
         else:
             self._forming.reset()
+        self._ride_through.update(tick, self._setpoints, room_kw)
         return bounds
 
     def _estimate_net_load(
@@ -138,8 +150,10 @@ class Supervisor:
             tick.alarms |= {f"follow:{name}": f"{name}: it does not follow its set-point" for name in lost}
             bounds = {name: allowed for name, allowed in bounds.items() if name not in lost}
         net_load_kw = estimate.net_load_kw + self._forming.hidden_kw
-        needed_kw = net_load_kw + self._engines.output_kw(tick.power)
-        return Supply(envelope, slack, bounds, self._state, net_load_kw, needed_kw), estimate
+        # A battery that rides through is not counted on, so that others take its place.
+        needed_kw = net_load_kw + self._engines.output_kw(tick.power) + sum(self._ride_through.setpoints.values())
+        load_kw = needed_kw + sum([tick.power[name] for name in sources if name not in self._site.generators])
+        return Supply(envelope, slack, bounds, self._state, net_load_kw, needed_kw, load_kw), estimate
 
     def _commit_generators(self, tick: Tick, supply: Supply) -> None:
         """Start and stop generators, for the plan and for the security of supply."""
@@ -174,16 +188,20 @@ class Supervisor:
         output = {name: max(tick.power[name], 0.0) for name in self._curtailable if name in tick.power}
         output_kw = sum(output.values())
         setpoints: dict[str, float] = {}
-        slow = None
-        if self._site.generators:
-            slow = dispatch(envelope, batteries | self._engines.bounds(envelope), supply.needed_kw, output_kw)
+        counted, steps_kw, slow = batteries, None, None
+        if supply.slack in batteries and len(batteries) > 1:
+            counted = as_measured(batteries, supply.slack, tick, self._margin_kw)
+            steps_kw = max_steps_kw(batteries[supply.slack], tick.power[supply.slack], self._site.supervisor.period)
+        if self._site.generators or steps_kw:
+            slow = dispatch(envelope, counted | self._engines.bounds(envelope), supply.needed_kw, output_kw)
             supply.excess_kw, setpoints = slow.excess_kw, self._engines.setpoints(self._with_test(slow), tick.now)
             if self.grid_up:
                 envelope = self._engines.with_headroom(envelope, tick.power, setpoints)
         sharing = batteries if self.grid_up else without_plan(batteries)
         fast = dispatch(envelope, sharing, supply.net_load_kw + estimate.trend_kw, output_kw)
         headroom_kw = slow.headroom_kw if slow else fast.headroom_kw - estimate.trend_kw
-        setpoints |= self.balance.steer_batteries(fast.power_kw, batteries, tick.soc)
+        setpoints |= self.balance.steer_batteries(fast.power_kw, batteries, tick.soc, steps_kw)
+        setpoints |= self._unread_sources.limits(tick, headroom_kw)
         return setpoints | self.balance.steer_limits(output, headroom_kw + estimate.unreported_kw)
 
     def _with_test(self, slow: Dispatch) -> dict[str, float]:

@@ -40,11 +40,15 @@ class Supply:
     """The load less all generation."""
     needed_kw: float
     """The load less PV and wind."""
+    load_kw: float
     excess_kw: float = 0.0
     """The generation that nothing could take with every loaded generator at `min_kw`."""
-
     kept_kw: tuple[float, float] = (0.0, 0.0)
     """The headroom for a rise and for a fall of load, by which the slack's limits have been narrowed."""
+
+    @property
+    def generators_form_grid(self) -> bool:
+        return self.slack is None
 
     @property
     def usable_share(self) -> float:

@@ -14,7 +14,7 @@ from gridhelm.controller.supervisor.batteries.loop import BatteryLoop
 from gridhelm.controller.supervisor.batteries.rate_test import STEP_SHARE
 from gridhelm.controller.supervisor.batteries.tracking import TrackingCheck
 from gridhelm.controller.supervisor.batteries.witness import Sample
-from gridhelm.controller.supervisor.bounds import PowerBounds
+from gridhelm.controller.supervisor.bounds import PowerBounds, clip
 from gridhelm.controller.supervisor.dispatch import Envelope, dispatch, share_limit
 from gridhelm.controller.supervisor.policy import Policy
 from gridhelm.controller.supervisor.readings.load_estimator import Estimate, LoadEstimator
@@ -109,12 +109,26 @@ class BalanceLoop:
         return high_kw - meter_kw, meter_kw - low_kw
 
     def steer_batteries(
-        self, target_kw: Mapping[str, float], bounds: Mapping[str, PowerBounds], soc: Mapping[str, float]
+        self,
+        target_kw: Mapping[str, float],
+        bounds: Mapping[str, PowerBounds],
+        soc: Mapping[str, float],
+        max_steps_kw: tuple[float, float] | None,
     ) -> dict[str, float]:
-        """Move each tracking battery towards its target, and return every battery's set-point."""
+        """Move each tracking battery towards its target, and return every battery's set-point.
+
+        Together they fall and rise by at most `max_steps_kw`, unless their safe ranges ask for more.
+        """
+        count = len(self._loops)
         for name, loop in self._loops.items():
-            if loop.is_tracking:
-                loop.steer(self._fuzzy, target_kw[name], soc[name], bounds[name], self._deadband.kw / len(self._loops))
+            if not loop.is_tracking:
+                continue
+            before_kw, allowed = loop.command_kw, bounds[name]
+            loop.steer(self._fuzzy, target_kw[name], soc[name], allowed, self._deadband.kw / count)
+            if max_steps_kw:
+                step_kw = clip(loop.command_kw - before_kw, -max_steps_kw[0] / count, max_steps_kw[1] / count)
+                if step_kw != loop.command_kw - before_kw:
+                    loop.impose(clip(before_kw + step_kw, allowed.safe_low, allowed.safe_high))
         return {name: loop.command_kw for name, loop in self._loops.items()}
 
     def probe(

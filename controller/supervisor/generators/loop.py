@@ -79,7 +79,7 @@ class GeneratorLoop:
         form the grid, one always runs, since a dark site shows no load.
         """
         now, readings, elapsed = tick.now, tick.readings, tick.now * self._compression
-        planned, alone = self._planned(supply), supply.slack is None
+        planned, alone = self._planned(supply), supply.generators_form_grid
         startable = [name for name in self.available(readings, now) if self._may_run(name, elapsed)]
         if supply.slack == GRID:
             startable = [name for name in startable if not self._generators[name].island_only]
@@ -87,7 +87,10 @@ class GeneratorLoop:
         wanted = [name for name in startable if name in planned or name in self.called]
         coming_kw = sum(self._generators[name].max_kw for name in wanted)
         rest = [name for name in wanted if name not in self.called[-1:]]
-        may_dismiss = bool(self.called) and (not alone or (bool(rest) and self.engines.all_deliver(rest, tick)))
+        if alone:
+            may_dismiss = bool(self.called) and bool(rest) and self.engines.all_deliver(rest, tick)
+        else:
+            may_dismiss = bool(self.called) and (bool(rest) or self._has_other_former(supply))
         is_short = supply.lasting_kw(self.bridge_seconds) - load_kw + coming_kw < 0
         last_kw = self._generators[self.called[-1]].max_kw if self.called else 0.0
         is_easy = may_dismiss and supply.lasting_kw(self._lasting_seconds) - load_kw + coming_kw >= last_kw
@@ -95,8 +98,9 @@ class GeneratorLoop:
         if (alone and not wanted) or stays_short:
             idle = [name for name in self._commitment.merit_order if name in startable and name not in wanted]
             idle.sort(key=lambda name: self._sequences[name].phase is Phase.OFF)
-            self.called += idle[:1]
-            self._stopped_at = {name: at for name, at in self._stopped_at.items() if name not in idle[:1]}
+            if idle:
+                self.called.append(idle[0])
+                self._stopped_at.pop(idle[0], None)
             self._short.reset()
         elif stays_easy:
             self.called.pop()
@@ -132,7 +136,12 @@ class GeneratorLoop:
         if all(name in wanted for name in loaded):
             return []
         staying_kw = sum(self._generators[name].max_kw for name in loaded if name in wanted)
-        return loaded if supply.lasting_kw(self.bridge_seconds) + staying_kw < supply.needed_kw else []
+        is_short = supply.lasting_kw(self.bridge_seconds) + staying_kw < supply.needed_kw
+        return loaded if is_short or not (staying_kw or self._has_other_former(supply)) else []
+
+    def _has_other_former(self, supply: Supply) -> bool:
+        """Return whether the grid or a battery could take over. PV and wind alone keep no island alive."""
+        return supply.slack == GRID or supply.lasting_kw(self.bridge_seconds) > 0
 
     def _may_run(self, name: str, elapsed: float) -> bool:
         """Return whether `min_down` has passed. It no longer counts for a generator that has been told to start."""

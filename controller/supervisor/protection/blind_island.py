@@ -6,14 +6,20 @@ The load is then unknown and may be 0, so all that is generated must fit into th
 import math
 
 from gridhelm.controller.series.times import HOUR
-from gridhelm.controller.site import Battery, Site
+from gridhelm.controller.site import Battery
+from gridhelm.controller.supervisor.batteries.bounds import BatteryState
+from gridhelm.controller.supervisor.bounds import clip
 from gridhelm.controller.supervisor.generators.engines import Engines
+from gridhelm.controller.supervisor.policy import Policy
 from gridhelm.controller.supervisor.snapshot import Tick
 from gridhelm.controller.supervisor.supply import Supply
 from gridhelm.controller.supervisor.timer import OnDelayTimer
 
 # Generation is brought down over this time as the headroom runs out.
 _TAPER_SECONDS = 30.0
+_PEAK_SECONDS = 300.0
+# Another battery is given only a power that it could keep for this long.
+_BATTERY_SECONDS = 180.0
 # After a restart the battery may be heard late. Until then it is taken to have this share of its capacity free.
 _UNKNOWN_HEADROOM = 0.01
 # A generator that exceeds its set-point by this share of its rating, and is not at full power, follows the load.
@@ -25,30 +31,33 @@ _PULSE_SECONDS, _FIRST_PAUSE, _MAX_PAUSE = 25.0, 150.0, 1200.0
 class BlindIsland:
     """Generation follows the last known load while `integral(generation - metered load) < headroom`."""
 
-    def __init__(self, site: Site, battery: Battery) -> None:
+    def __init__(self, policy: Policy, battery: Battery) -> None:
+        site = policy.site
         self._site, self._battery = site, battery
         self._curtailable = [name for name, source in site.renewables.items() if source.curtailable]
-        self._last: tuple[Tick, Supply] | None = None
+        self._last: Supply | None = None
         self._headroom_kwh, self._max_charge_kw = _UNKNOWN_HEADROOM * battery.capacity_kwh, battery.max_charge_kw
-        self._load_kw: float | None = None
+        self._load_kw = 0.0
         self._forming = OnDelayTimer(12.0)
         self._pulse_at, self._pause = math.inf, _FIRST_PAUSE
 
     def remember(self, tick: Tick, supply: Supply) -> None:
-        """Keep the last tick in which the battery could be read."""
+        """Keep the battery's last state, and the recent peak of the load, since the very last readings may be false."""
+        self._load_kw = max(supply.load_kw, self._load_kw * math.exp(-tick.seconds / _PEAK_SECONDS))
         if self._battery.name in supply.batteries:
-            self._last = tick, supply
+            self._last = supply
 
     def bound_generation(self, tick: Tick, engines: Engines, setpoints: dict[str, float], lag: float) -> None:
-        """Set PV, wind and generators. The last reading of the battery was `lag` seconds out of date.
+        """Set PV, wind, generators and other batteries, in that order. The last reading was `lag` seconds out of date.
 
         With no headroom left, a generator runs on unloaded, ready to take the load.
         """
         power, site, told_kw = tick.power, self._site, engines.told_kw
         renewable_kw = sum(power.get(name, 0.0) for name in site.renewables)
         metered_kw = sum(power.get(name, 0.0) for name in site.consumers)
-        load_kw = self._recall(renewable_kw + sum(told_kw.values()), lag)
-        generated_kw = self._count_energy(tick, told_kw, renewable_kw - metered_kw)
+        battery_kw = sum(power.get(name, 0.0) for name in site.batteries)
+        load_kw = self._recall(renewable_kw + battery_kw + sum(told_kw.values()), lag)
+        generated_kw = self._count_energy(tick, told_kw, renewable_kw + battery_kw - metered_kw)
         charge_kw = min(self._max_charge_kw, max(self._headroom_kwh, 0.0) * HOUR / max(_TAPER_SECONDS, tick.seconds))
         fits_kw = charge_kw + metered_kw - renewable_kw
         left_kw = min(load_kw, charge_kw + metered_kw)
@@ -56,29 +65,42 @@ class BlindIsland:
         for name in self._curtailable:
             setpoints[name] = max(left_kw, 0.0)
             left_kw -= min(power.get(name, 0.0), setpoints[name])
+        self._load_generators(tick.now, engines, setpoints, left_kw, fits_kw)
+        self._discharge_batteries(tick, setpoints, left_kw - engines.output_kw(power))
+        engines.check_overgeneration(tick, has_surplus=self._headroom_kwh < 0 and generated_kw > metered_kw)
+
+    def _load_generators(
+        self, now: float, engines: Engines, setpoints: dict[str, float], left_kw: float, fits_kw: float
+    ) -> None:
+        """Share `left_kw` among the loaded generators, as far as their minimum loads stay within `fits_kw`."""
         for place, name in enumerate(engines.loaded()):
-            generator = site.generators[name]
+            generator = self._site.generators[name]
             # An engine that is told less than its minimum load may give that minimum all the same.
             has_room = left_kw > 0 and generator.min_kw <= fits_kw
-            power_kw = min(max(left_kw, generator.min_kw), generator.max_kw) if has_room else 0.0
-            if place == 0 and self._is_pulsed(tick.now, is_unloaded=power_kw < _DEVIATION * generator.max_kw):
+            power_kw = clip(left_kw, generator.min_kw, generator.max_kw) if has_room else 0.0
+            if place == 0 and self._is_pulsed(now, is_unloaded=power_kw < _DEVIATION * generator.max_kw):
                 power_kw = max(generator.min_kw, _DEVIATION * generator.max_kw)
-            setpoints[name] = engines.derate(name, power_kw, tick.now)
+            setpoints[name] = engines.derate(name, power_kw, now)
             left_kw, fits_kw = left_kw - power_kw, fits_kw - power_kw
-        engines.check_overgeneration(tick, has_surplus=self._headroom_kwh < 0 and generated_kw > metered_kw)
+
+    def _discharge_batteries(self, tick: Tick, setpoints: dict[str, float], left_kw: float) -> None:
+        for name, soc in tick.soc.items():
+            battery = self._site.batteries[name]
+            lasting_kw = BatteryState(battery, soc, max(_BATTERY_SECONDS, tick.seconds)).discharge_to(battery.soc_min)
+            setpoints[name] = clip(left_kw, 0.0, min(battery.max_discharge_kw, lasting_kw))
+            left_kw -= setpoints[name]
 
     def _recall(self, generated_kw: float, lag: float) -> float:
         """Begin from the last tick in which the battery was read, and return the load that was known then."""
         if self._last:
-            (tick, supply), self._last, battery = self._last, None, self._battery
+            supply, self._last, battery = self._last, None, self._battery
             state = supply.state(battery.name, 0.0)
             self._headroom_kwh = (
                 battery.soc_max - state.soc - state.above
             ) * battery.capacity_kwh - generated_kw * lag / HOUR
             self._max_charge_kw = -supply.batteries[battery.name].safe_low
-            self._load_kw = supply.needed_kw + sum(tick.power.get(name, 0.0) for name in self._site.renewables)
             self._pulse_at, self._pause = math.inf, _FIRST_PAUSE
-        elif self._load_kw is None:
+        if self._load_kw <= 0:
             self._load_kw = generated_kw or self._battery.max_charge_kw
         return self._load_kw
 

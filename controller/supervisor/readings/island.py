@@ -7,6 +7,8 @@ from gridhelm.controller.series.times import DAY
 from gridhelm.controller.site import GRID, Site
 from gridhelm.controller.supervisor.bounds import clip
 from gridhelm.controller.supervisor.readings.frozen_meter import FrozenMeterDetector
+from gridhelm.controller.supervisor.readings.power_balance import PowerBalanceCheck
+from gridhelm.controller.supervisor.readings.ratings import METERING_ERROR, source_ratings_kw
 from gridhelm.controller.supervisor.readings.step_test import SLOW_REGISTER_SECONDS
 from gridhelm.controller.supervisor.snapshot import Tick
 from gridhelm.controller.supervisor.timer import OnDelayTimer
@@ -21,7 +23,6 @@ _ABRUPT_SECONDS = 60.0
 # A generator that is this share of its rating away from its set-point follows the load instead.
 _DEVIATION = 0.05
 _TEST_SHARE = 0.1
-_METERING_ERROR = 0.03
 # For a day after a battery has cut off, its SoC is kept this far above the reading at which it did so.
 _FLOOR_MARGIN = 0.05
 
@@ -45,14 +46,14 @@ class Island:
         self._dead_kw = self._dead_range_kw[0]
         self._has_critical_load = any(load.priority == "critical" for load in site.loads.values())
         self._supplies = [GRID, *site.batteries, *site.renewables]
-        ratings_kw = {name: each.rated_kw for name, each in site.renewables.items()}
-        ratings_kw |= {name: each.max_kw for name, each in site.generators.items()}
-        self._offset_kw = {name: max(_OFFSET_SHARE * kw, self._dead_kw) for name, kw in ratings_kw.items()}
+        self._offset_kw = {name: max(_OFFSET_SHARE * kw, self._dead_kw) for name, kw in source_ratings_kw(site).items()}
         self._frozen = FrozenMeterDetector(site, self._former, SLOW_REGISTER_SECONDS, SLOW_REGISTER_SECONDS)
+        self._balance = PowerBalanceCheck(site)
         self._dead, self._carried = OnDelayTimer(_DEAD_AFTER), OnDelayTimer(5.0)
         self._absorbed, self._unloaded = OnDelayTimer(SLOW_REGISTER_SECONDS), OnDelayTimer(20.0)
         self._lasts_out = OnDelayTimer(SLOW_REGISTER_SECONDS)
         self._still, self._last = OnDelayTimer(SLOW_REGISTER_SECONDS), (0.0, 0.0)
+        self._is_fed_unseen = False
         self._quiet_ticks = 0
         """For how many ticks the load has been seen near 0. Time in which nothing was seen does not count."""
         self._floor_until = self._dead_at = -math.inf
@@ -71,17 +72,20 @@ class Island:
         self.is_dead = self.battery_is_out = False
         self._frozen_kw, self._quiet_ticks, self.test_share = None, 0, 0.0
         self._dead.reset()
+        self._balance.reset()
 
     def update(self, tick: Tick, told_kw: Mapping[str, float]) -> None:
         """Judge a tick with no grid. `told_kw` has the last set-point of each generator that is running."""
-        if self._former in tick.power and self._is_frozen(tick, told_kw):
+        if self._former in tick.power and (self._is_frozen(tick, told_kw) | self._balance.is_wrong(tick, told_kw)):
             del tick.readings[self._former], tick.power[self._former]
             tick.soc.pop(self._former, None)
-            tick.alarms[f"reading:{self._former}"] = f"{self._former}: its reading does not change with its power"
+            tick.alarms[f"reading:{self._former}"] = f"{self._former}: its reading does not fit the sources' power"
         if self._former and self._former not in tick.power:
             self.is_dead = self.battery_is_out = False
             return
-        generated_kw = sum(tick.power.get(name, kw or math.inf) for name, kw in told_kw.items())
+        # A generator with no power reading is taken to deliver, but a silent one does not end a blackout.
+        heard = [name for name in told_kw if name in tick.readings or not self.is_dead]
+        generated_kw = sum(tick.power.get(name, told_kw[name] or math.inf) for name in heard)
         self._check_bus(tick, generated_kw, is_generating=any(told_kw.values()))
         if self._former:
             self._check_battery(tick, told_kw)
@@ -95,7 +99,12 @@ class Island:
         self._quiet_ticks += 1
         if is_live and load_kw > 3 * self._dead_kw:
             self._quiet_ticks, self._last_load_kw = 0, load_kw
-            self._dead_kw = clip(_METERING_ERROR * load_kw, *self._dead_range_kw)
+            self._dead_kw = clip(METERING_ERROR * load_kw, *self._dead_range_kw)
+        if is_live:
+            has_unread_source = any(name not in tick.readings for name in self._site.renewables)
+            self._is_fed_unseen = has_unread_source and power.get(self._former, 0.0) < -self._dead_kw
+        # A source that cannot be read has filled the battery, and now carries the load alone.
+        is_live = is_live or (self._is_fed_unseen and self._is_full(tick))
         reading = tick.readings.get(self._former)
         is_cut_off = reading is not None and reading.max_discharge_kw == 0
         is_abrupt = self._quiet_ticks * self._site.supervisor.period < _ABRUPT_SECONDS
@@ -105,7 +114,7 @@ class Island:
         if self.is_dead:
             self._dead_at = now
             tick.alarms["blackout"] = "the island has lost its supply"
-        finds_no_load = is_generating and is_live and load_kw < max(self._dead_kw, _METERING_ERROR * generated_kw)
+        finds_no_load = is_generating and is_live and load_kw < max(self._dead_kw, METERING_ERROR * generated_kw)
         self.has_no_load = self._unloaded.update(finds_no_load and now - self._dead_at < 2 * _ABRUPT_SECONDS, now)
         if self.has_no_load:
             self._stopping_kw, self._stopping_until = self._last_load_kw, now + DAY
@@ -116,11 +125,16 @@ class Island:
         now, name = tick.now, self._former
         is_idle = abs(tick.power[name]) <= self._dead_kw
         # A full battery also gives nothing beside a generator with start/stop control.
-        is_full = tick.soc.get(name, 0.0) > self._site.batteries[name].soc_max - _FLOOR_MARGIN
-        is_carried = not is_full and (
+        is_carried = not self._is_full(tick) and (
             max(self._deviations(tick, told_kw), default=0.0) > 2 * _DEVIATION
-            or any(not kw and tick.power.get(engine, 0.0) > 3 * self._dead_kw for engine, kw in told_kw.items())
+            or any(not kw and tick.power.get(each, 0.0) > self._offset_kw[each] for each, kw in told_kw.items())
         )
+        # At full power, generators can no longer show that they follow the load.
+        if self.floor_soc and told_kw:
+            generators = self._site.generators
+            is_carried |= all(
+                tick.power.get(each, 0.0) > (1 - _DEVIATION) * generators[each].max_kw for each in told_kw
+            )
         is_barred = tick.readings[name].max_discharge_kw == 0
         is_replaced = self._carried.update(is_idle and (is_carried or is_barred), now)
         if self.battery_is_out and not told_kw and tick.power[name] > self._dead_kw:
@@ -135,6 +149,9 @@ class Island:
             self.floor_soc = 0.0
         elif self.floor_soc > self._site.batteries[name].soc_min + 2 * _FLOOR_MARGIN:
             tick.alarms[f"tripped:{name}"] = f"{name}: it has cut off at a SoC of {self.floor_soc - _FLOOR_MARGIN:.0%}"
+
+    def _is_full(self, tick: Tick) -> bool:
+        return tick.soc.get(self._former, 0.0) > self._site.batteries[self._former].soc_max - _FLOOR_MARGIN
 
     def _is_frozen(self, tick: Tick, told_kw: Mapping[str, float]) -> bool:
         """Return whether the battery's power stays the same while something must be taking up the sources' changes."""

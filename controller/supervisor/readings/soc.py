@@ -25,8 +25,9 @@ class SocEstimator:
     """Checks the reading by Coulomb counting, `soc -= power * hours / capacity`, with the direction's efficiency.
 
     The gap is the counted change that the reading has not shown. It narrows the battery's bounds at once, and
-    overrules the reading when it passes 11.5%. A missing reading is replaced by the count. The thresholds are the
-    project's own.
+    overrules the reading when it passes 11.5%. A missing reading is replaced by the count. A reading that has never
+    moved gives the count no true start, so the battery is then kept to the range that it has already covered. The
+    thresholds are the project's own.
     """
 
     def __init__(self, battery: Battery, soc: float | None, stuck: tuple[float, float] | None = None) -> None:
@@ -47,8 +48,12 @@ class SocEstimator:
         self._doubt = middle - battery.soc_min if soc is None else 0.0
         self._last: tuple[float | None, float | None] = None, soc
         self._steady_samples = _DEBOUNCE_SAMPLES
+        self._has_moved = False
+        self._covered: tuple[float, float] | None = None
+        """The range of the count, when a reading that had never moved was found to be stuck."""
         if stuck and soc is not None and abs(soc - stuck[0]) < _PROGRESS:
             self._unshown, self._doubt, self.is_stuck = soc - stuck[1], _RESOLUTION, True
+            self._has_moved = True
 
     def update(self, soc: float | None, power_kw: float, commanded_kw: float | None, seconds: float) -> None:
         """Take a reading. `commanded_kw` was in force for the calendar `seconds` since the last one."""
@@ -83,6 +88,8 @@ class SocEstimator:
         if self._steady_samples < _DEBOUNCE_SAMPLES:
             return
         change, self._shown = soc - self._shown, soc
+        if abs(soc - self._anchor) >= _PROGRESS:
+            self._has_moved, self._covered = True, None
         if abs(change) > possible or (before is None and not self.is_stuck):
             # A new value stays in doubt until it moves: a reading may jump to the value at which it sticks.
             jump = soc - (self._anchor - self._unshown - self._jump)
@@ -116,6 +123,11 @@ class SocEstimator:
             self.soc, gap = clip(self._shown - gap - self._jump, 0.0, 1.0), 0.0
         else:
             self.soc, gap = self._shown, gap + self._jump - self._trial
+        if self.is_stuck and not self._has_moved:
+            self._covered = self._covered or (min(self.soc, self._shown), max(self.soc, self._shown))
+            self.below = max(self._covered[0] - self._battery.soc_min, 0.0) + self._unread_out
+            self.above = max(self._battery.soc_max - self._covered[1], 0.0) + self._unread_in
+            return
         doubt = self._doubt if is_missing else min(self._doubt, _STUCK_GAP)
         self.below = max(gap, 0.0) + doubt + self._unread_out
         self.above = max(-gap, 0.0) + doubt + self._unread_in

@@ -46,13 +46,19 @@ def test_an_island_with_no_generator_at_work_is_released():
     assert Holding(site_with(), (), None).update(decision(Mode.ISLANDED, {"pool": 0}), 0) == set()
 
 
+@pytest.mark.parametrize(("without_timer", "held"), [((), {"spare"}), (["spare"], set())])
+def test_a_second_battery_goes_on_carrying_an_island_if_its_command_expires(without_timer, held):
+    island = decision(Mode.ISLANDED, {"pool": 0, "spare": 2})
+    assert Holding(site_with(), without_timer, None).update(island, 0) == held
+
+
 def test_a_battery_with_no_revert_timer_is_not_left_charging():
     assert Holding(site_with(), COMMANDS, None).update(decision(Mode.ISLANDED, COMMANDS), 0) == {"diesel", "pool"}
 
 
 def test_a_device_that_is_not_heard_is_left_alone_for_30_seconds():
     holding, silent = Holding(site_with(), (), None), decision(Mode.SAFE, {}, heard=["pool"])
-    assert [holding.update(silent, now) for now in (100, 129, 130)] == [{"diesel"}, {"diesel"}, set()]
+    assert [holding.update(silent, now) for now in (100, 129, 130)] == [{"diesel", "spare"}] * 2 + [set()]
 
 
 def test_an_islands_load_is_not_switched_on_before_the_first_plan():

@@ -22,11 +22,14 @@ DIESEL = {"min_kw": 12, "max_kw": 40, "cost_per_kwh": 0.4, "min_up": "1h", "min_
 
 class Field:
     def __init__(self, soc=0.3, generators=("diesel",), *, bank=BANK, noise_kw=0.0, planning="off", **tables):
+        """A `battery` table adds a grid-following one, named "second", of 60 kWh at a SoC of 0.5."""
+        batteries = ({"bank": bank} if bank else {}) | tables.pop("battery", {})
         tables = {"generator": dict.fromkeys(generators, DIESEL), "load": {"clinic": {"series": 20}}} | tables
-        self.site = make_site(battery={"bank": bank} if bank else {}, **tables)
+        self.site = make_site(battery=batteries, **tables)
         self._planning = planning
         self.manager = Manager(self.site, make_series({}), planning=planning)
         self.now, self.soc, self.cut_off_soc = 0, soc, 0.05
+        self.second_soc = 0.5
         self.demand_kw = {name: load.series for name, load in self.site.loads.items()}
         self.sun_kw = 0.0
         self.grid_up, self.reports_grid, self.is_tripped = self.site.grid is not None, True, False
@@ -83,7 +86,7 @@ class Field:
         if name in self.site.generators:
             return replace(reading, running=self.runs(name))
         grid_up = self.grid_up if self.reports_grid and self.site.grid and name == "grid" else None
-        return replace(reading, soc=self.soc if name == "bank" else None, grid_up=grid_up)
+        return replace(reading, soc={"bank": self.soc, "second": self.second_soc}.get(name), grid_up=grid_up)
 
     def _step(self):
         power = self.power_kw
@@ -93,6 +96,10 @@ class Field:
             power[name] = self.sun_kw if self.told(name) is None else min(self.sun_kw, self.told(name))
         closed = [name for name in self.site.generators if self._run_engine(name)]
         net_kw = sum(power[name] for name in self.demand_kw) - sum(power[name] for name in (*self.site.pv, *closed))
+        if "second" in power:
+            power["second"] = self.told("second") or 0.0
+            self.second_soc -= power["second"] / HOUR / 60
+            net_kw -= power["second"]
         self.is_tripped |= self.soc <= self.cut_off_soc or not self.site.batteries
         if self.grid_up:
             power["bank"] = 0.0 if self.is_tripped else self.told("bank") or 0.0
