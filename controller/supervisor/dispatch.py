@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
-from gridhelm.controller.site import Site
 from gridhelm.controller.supervisor.bounds import PowerBounds, clip, larger, smaller
 from gridhelm.controller.supervisor.schedule import Slot
 
@@ -118,16 +117,16 @@ def _shares(
     return {name: weight * kw_per_weight for name, weight in weights.items()}
 
 
-def share_limit(site: Site, output_kw: Mapping[str, float], total_kw: float) -> dict[str, float]:
+def share_limit(rated_kw: Mapping[str, float], output_kw: Mapping[str, float], total_kw: float) -> dict[str, float]:
     """Return limits that hold these sources to `total_kw` together.
 
-    Wind is curtailed before PV. A source that needs no limit is left out.
+    The last in `rated_kw` is curtailed first. A source that needs no limit is left out.
     """
     limits = {}
-    for name, source in site.renewables.items():
+    for name, rating_kw in rated_kw.items():
         if name in output_kw:
             limit_kw = larger(total_kw, 0.0)
-            if limit_kw < larger(source.rated_kw, output_kw[name]):
+            if limit_kw < larger(rating_kw, output_kw[name]):
                 limits[name] = limit_kw
             total_kw -= smaller(output_kw[name], limit_kw)
     return limits

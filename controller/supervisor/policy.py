@@ -46,6 +46,8 @@ class Policy:
         """For each battery whose SoC is stuck: the value that it shows, and the one that has been counted."""
         self.shed_kw: dict[str, float] = {}
         """The loads that are off for lack of supply, each with the power that it had."""
+        self.renewable_ratings_kw = {name: source.rated_kw for name, source in site.renewables.items()}
+        """PV comes before wind, so wind is curtailed first."""
         self.commitment = Commitment(site)
         self.loads = load_controllers(site)
         """The controller of each asset that can be switched or scheduled. The first to be shed comes first."""

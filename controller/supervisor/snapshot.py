@@ -1,6 +1,6 @@
 """The inputs and outputs of one tick."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -71,3 +71,12 @@ class Conditions:
     thermal_kw: Mapping[str, float] = field(default_factory=dict)
     """The demand of each heat and cold load."""
     grid_up: bool = True
+
+
+def total_kw(power: Mapping[str, float], names: Iterable[str]) -> float:
+    """Return the sum of the powers of those named assets that have one. A loop is faster here than `sum`."""
+    total = 0.0
+    for name in names:
+        if name in power:
+            total += power[name]
+    return total

@@ -35,7 +35,7 @@ def steady_state(policy: Policy, step: Conditions) -> dict[str, float]:
     policy.forbid_trade(envelope, batteries, net_kw - sum(each.power_kw for each in envelope.slot.generators.values()))
     result = _commit_and_dispatch(policy, envelope, step, batteries, net_kw, output_kw)
     shed_kw = _shed(policy, served, result.shortfall_kw)
-    limits = share_limit(site, output, output_kw + result.headroom_kw)
+    limits = share_limit(policy.renewable_ratings_kw, output, output_kw + result.headroom_kw)
 
     for name in site.generators:
         policy.commitment.record(name, result.power_kw.get(name), step.time)

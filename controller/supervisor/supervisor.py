@@ -15,7 +15,7 @@ from gridhelm.controller.supervisor.batteries.grid_forming import (
     without_plan,
 )
 from gridhelm.controller.supervisor.batteries.ride_through import RideThrough
-from gridhelm.controller.supervisor.bounds import PowerBounds
+from gridhelm.controller.supervisor.bounds import PowerBounds, larger, smaller
 from gridhelm.controller.supervisor.dispatch import Dispatch, Envelope, dispatch
 from gridhelm.controller.supervisor.generators.loop import GeneratorLoop
 from gridhelm.controller.supervisor.loads.loop import LoadLoop
@@ -25,7 +25,7 @@ from gridhelm.controller.supervisor.readings.connection import Connection
 from gridhelm.controller.supervisor.readings.island import Island
 from gridhelm.controller.supervisor.readings.load_estimator import Estimate
 from gridhelm.controller.supervisor.readings.validation import Validator
-from gridhelm.controller.supervisor.snapshot import COMMAND_TICKS, Decision, Mode, Snapshot, Tick
+from gridhelm.controller.supervisor.snapshot import COMMAND_TICKS, Decision, Mode, Snapshot, Tick, total_kw
 from gridhelm.controller.supervisor.supply import Reserve, Supply
 from gridhelm.drivers.device import Command, SetPoint
 
@@ -40,10 +40,10 @@ class Supervisor:
         self.balance = BalanceLoop(self.policy)
         self.generators = GeneratorLoop(self.policy, compression)
         self._site, self._engines = site, self.generators.engines
-        self._compression = compression
+        self._compression, self._command_seconds = compression, COMMAND_TICKS * site.supervisor.period
         self._margin_kw = noise_margin_kw(site)
         self._curtailable = [name for name, source in site.renewables.items() if source.curtailable]
-        self._sources = [*site.renewables, *site.generators]
+        self._renewables, self._sources = list(site.renewables), [*site.renewables, *site.generators]
         self._metered = [GRID, *site.batteries, *site.renewables]
         self._taper = {name: _taper_seconds(site, battery, compression) for name, battery in site.batteries.items()}
         self._loads = LoadLoop(self.policy, self._margin_kw, compression)
@@ -78,7 +78,7 @@ class Supervisor:
 
     def _validate_readings(self, snapshot: Snapshot) -> Tick:
         """Keep the fresh and plausible readings."""
-        seconds = max(snapshot.monotonic - self._ticked_at, 0.0) * self._compression
+        seconds = larger(snapshot.monotonic - self._ticked_at, 0.0) * self._compression
         self._ticked_at = snapshot.monotonic
         return self.validator.validate(snapshot, seconds, self._setpoints, grid_up=self.grid_up)
 
@@ -98,7 +98,7 @@ class Supervisor:
     def _count_energy(self, tick: Tick) -> None:
         """Count the energy that has flowed since the last tick."""
         if self.policy.demand and GRID in tick.power:
-            self.policy.demand.add(tick.time - tick.seconds, tick.seconds, max(tick.power[GRID], 0.0))
+            self.policy.demand.add(tick.time - tick.seconds, tick.seconds, larger(tick.power[GRID], 0.0))
         self._loads.observe(tick)
 
     def _stand_down(self, tick: Tick) -> Decision:
@@ -123,8 +123,11 @@ class Supervisor:
     def _bound_batteries(self, tick: Tick, envelope: Envelope, slack: str | None) -> dict[str, PowerBounds]:
         """Return what each battery that can be read may do."""
         out = self._site.grid_former if slack is None else None
-        states = {name: self._state(name, self._taper[name]) for name in tick.soc if name != out}
-        bounds = {n: self.policy.battery_bounds(envelope, states[n], tick.readings[n], tick.power) for n in states}
+        bounds = {}
+        for name in tick.soc:
+            if name != out:
+                state = self._state(name, self._taper[name])
+                bounds[name] = self.policy.battery_bounds(envelope, state, tick.readings[name], tick.power)
         room_kw = math.inf
         if slack in bounds:
             self._forming.update(tick, self._site.batteries[slack], bounds[slack], self.policy.deratings[slack])
@@ -152,7 +155,7 @@ class Supervisor:
         net_load_kw = estimate.net_load_kw + self._forming.hidden_kw
         # A battery that rides through is not counted on, so that others take its place.
         needed_kw = net_load_kw + self._engines.output_kw(tick.power) + sum(self._ride_through.setpoints.values())
-        load_kw = needed_kw + sum([tick.power[name] for name in sources if name not in self._site.generators])
+        load_kw = needed_kw + total_kw(tick.power, self._renewables)
         return Supply(envelope, slack, bounds, self._state, net_load_kw, needed_kw, load_kw), estimate
 
     def _commit_generators(self, tick: Tick, supply: Supply) -> None:
@@ -185,7 +188,7 @@ class Supervisor:
         Generators are slow, so the batteries balance what those give now, and not what they are asked for.
         """
         envelope, batteries = supply.envelope, supply.batteries
-        output = {name: max(tick.power[name], 0.0) for name in self._curtailable if name in tick.power}
+        output = {name: larger(tick.power[name], 0.0) for name in self._curtailable if name in tick.power}
         output_kw = sum(output.values())
         setpoints: dict[str, float] = {}
         counted, steps_kw, slow = batteries, None, None
@@ -214,7 +217,7 @@ class Supervisor:
         return slow.power_kw | {generator.name: power_kw + (step_kw if goes_up else -step_kw)}
 
     def _decision(self, tick: Tick, envelope: Envelope, bounds: Mapping[str, PowerBounds]) -> Decision:
-        supplied_kw = self._engines.output_kw(tick.power) + sum(tick.power.get(name, 0.0) for name in self._metered)
+        supplied_kw = self._engines.output_kw(tick.power) + total_kw(tick.power, self._metered)
         load_kw = supplied_kw - self._loads.scheduled_kw(tick, envelope)
         band = _grid_band(envelope, bounds) if self.grid_up else None
         return Decision(self._mode(tick, envelope), self._commands(tick), tick.readings, load_kw, band, tick.alarms)
@@ -236,7 +239,7 @@ class Supervisor:
         return Mode.SCHEDULED if envelope.is_planned else Mode.REACTIVE
 
     def _commands(self, tick: Tick) -> dict[str, Command]:
-        expires_at, loads = tick.now + COMMAND_TICKS * self._site.supervisor.period, self.policy.loads
+        expires_at, loads = tick.now + self._command_seconds, self.policy.loads
         return {
             name: Command(expires_at, loads[name].setpoint(power_kw) if name in loads else SetPoint(power_kw))
             for name, power_kw in self._setpoints.items()
@@ -245,10 +248,12 @@ class Supervisor:
 
 def _grid_band(envelope: Envelope, bounds: Mapping[str, PowerBounds]) -> tuple[float, float]:
     """Return the range of grid power that no battery is asked to correct."""
-    takes = any(allowed.low < allowed.base for allowed in bounds.values())
-    covers = any(allowed.high > allowed.base for allowed in bounds.values())
+    takes = covers = False
+    for allowed in bounds.values():
+        takes |= allowed.low < allowed.base
+        covers |= allowed.high > allowed.base
     high_kw = envelope.grid_kw if covers else envelope.shave_above_kw
-    return min(envelope.grid_kw if takes else envelope.curtail_below_kw, high_kw), high_kw
+    return smaller(envelope.grid_kw if takes else envelope.curtail_below_kw, high_kw), high_kw
 
 
 def _taper_seconds(site: Site, battery: Battery, compression: float) -> float:

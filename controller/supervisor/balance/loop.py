@@ -14,11 +14,11 @@ from gridhelm.controller.supervisor.batteries.loop import BatteryLoop
 from gridhelm.controller.supervisor.batteries.rate_test import STEP_SHARE
 from gridhelm.controller.supervisor.batteries.tracking import TrackingCheck
 from gridhelm.controller.supervisor.batteries.witness import Sample
-from gridhelm.controller.supervisor.bounds import PowerBounds, clip
+from gridhelm.controller.supervisor.bounds import PowerBounds, clip, larger, smaller
 from gridhelm.controller.supervisor.dispatch import Envelope, dispatch, share_limit
 from gridhelm.controller.supervisor.policy import Policy
 from gridhelm.controller.supervisor.readings.load_estimator import Estimate, LoadEstimator
-from gridhelm.controller.supervisor.snapshot import Tick
+from gridhelm.controller.supervisor.snapshot import Tick, total_kw
 
 
 class BalanceLoop:
@@ -45,7 +45,11 @@ class BalanceLoop:
     @property
     def commanded_kw(self) -> float:
         """The sum of the set-points of the batteries that track them."""
-        return sum(loop.setpoint_kw for loop in self._loops.values() if loop.is_tracking)
+        commanded_kw = 0.0
+        for loop in self._loops.values():
+            if loop.is_tracking:
+                commanded_kw += loop.setpoint_kw
+        return commanded_kw
 
     def reset(self) -> None:
         self._loops, self._estimated, self._limit_kw = {}, None, None
@@ -62,8 +66,9 @@ class BalanceLoop:
         its set-point counts as part of the load.
         """
         power, loops = tick.power, self._loops
-        self._loops = {name: loops.get(name) or self._take_over(name, power[name]) for name in batteries}
-        source_kw = sum([power[name] for name in sources])
+        if list(loops) != batteries:
+            self._loops = {name: loops.get(name) or self._take_over(name, power[name]) for name in batteries}
+        source_kw = total_kw(power, sources)
         self._check_batteries(slack, source_kw, tick)
         tracking = {name: loop.deratings for name, loop in self._loops.items() if loop.is_tracking}
         if slack is None:
@@ -150,13 +155,13 @@ class BalanceLoop:
         plus the headroom less the limit (Luna et al. 2017, section II-B).
         """
         output_kw = sum(output.values())
-        target_kw = max(output_kw + headroom_kw, 0.0)
+        target_kw = larger(output_kw + headroom_kw, 0.0)
         if self._limit_kw is None or target_kw == 0:
             self._limit_kw = target_kw
         # Any part of the limit above both the output and the target does nothing, and would only wind up.
-        limit_kw = min(self._limit_kw, max(output_kw, target_kw))
+        limit_kw = smaller(self._limit_kw, larger(output_kw, target_kw))
         error_kw = target_kw - limit_kw
         self._limit_kw = limit_kw + self._fuzzy.fis1(error_kw / self._deadband.kw) * abs(error_kw)
         self._limit_kw += self._limit_trim.correction(error_kw, self._deadband.kw)
         self._is_curtailing = bool(output) and output_kw >= self._limit_kw - self._deadband.kw
-        return share_limit(self._site, output, self._limit_kw)
+        return share_limit(self._policy.renewable_ratings_kw, output, self._limit_kw)

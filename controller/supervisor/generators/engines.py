@@ -65,7 +65,10 @@ class Engines:
 
     def output_kw(self, power: Mapping[str, float]) -> float:
         """Return the generators' total power. One with no meter is taken to follow its set-point."""
-        return sum(power.get(name, kw if name in self.sequences else 0.0) for name, kw in self._assumed_kw.items())
+        output_kw = 0.0
+        for name, assumed_kw in self._assumed_kw.items():
+            output_kw += power.get(name, assumed_kw if name in self.sequences else 0.0)
+        return output_kw
 
     def with_headroom(self, envelope: Envelope, power: Mapping[str, float], setpoints: Mapping[str, float]) -> Envelope:
         """Return an envelope with headroom for the generators' ramps, as far as the other limit allows."""

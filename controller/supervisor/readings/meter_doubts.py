@@ -4,10 +4,11 @@ import math
 from collections.abc import Collection
 
 from gridhelm.controller.site import GRID, Site
+from gridhelm.controller.supervisor.bounds import smaller
 from gridhelm.controller.supervisor.dispatch import Envelope
 from gridhelm.controller.supervisor.readings.load_estimator import MAX_DEAD_TIME
 from gridhelm.controller.supervisor.readings.step_test import RETEST_SECONDS, Doubt
-from gridhelm.controller.supervisor.snapshot import Tick
+from gridhelm.controller.supervisor.snapshot import Tick, total_kw
 from gridhelm.controller.supervisor.timer import OnDelayTimer
 
 # A stuck meter must raise its alarm within a minute, and the test takes 39 s of that.
@@ -41,7 +42,7 @@ class MeterDoubts:
             self._meter_kw, self._changed_at = meter_kw, now
             self._rests = self._rests and now - self._tested_at < _STILL_SECONDS
         is_zero = abs(meter_kw) <= self._zero_kw
-        self._zero_since = min(self._zero_since, now) if is_zero else math.inf
+        self._zero_since = smaller(self._zero_since, now) if is_zero else math.inf
         if now - self._sampled_at >= _SAMPLE_SECONDS:
             self._sample_sign(tick)
         if is_zero or now - self._sign_seen_at < _PASSED_LIMIT_SECONDS:
@@ -103,4 +104,4 @@ class MeterDoubts:
 
     def _source_kw(self, tick: Tick) -> float:
         """Return the power of all sources and batteries that can be read."""
-        return sum([tick.power[name] for name in self._sources if name in tick.power])
+        return total_kw(tick.power, self._sources)

@@ -4,7 +4,7 @@ import math
 
 from gridhelm.controller.series.times import HOUR
 from gridhelm.controller.site import Battery
-from gridhelm.controller.supervisor.bounds import clip
+from gridhelm.controller.supervisor.bounds import clip, larger, smaller
 
 # Many batteries report whole percents, and some report tenths of their capacity.
 _RESOLUTION = 0.015
@@ -41,7 +41,7 @@ class SocEstimator:
         """The factor that corrects the battery's power. It is -1 if the SoC moves against the reported power."""
         self.absent_seconds = 0.0
         """For how long the battery has not been heard. The owner counts this."""
-        self._battery = battery
+        self._battery, self._rated_kw = battery, battery.rated_kw
         self._shown = self._anchor = self.soc
         self._unshown = self._jump = self._trial = self._against = self._counted = 0.0
         self._unread_out = self._unread_in = 0.0
@@ -61,9 +61,9 @@ class SocEstimator:
         if is_repeated and commanded_kw is not None and abs(commanded_kw - power_kw) > 0.05 * abs(commanded_kw):
             # Either the whole reading is frozen or the battery ignores its command, so both cases are allowed for.
             kept, drawn = math.exp(-seconds / _FORGET_SECONDS), self._drawn(commanded_kw, seconds)
-            self._unread_out = kept * self._unread_out + max(drawn, 0.0)
-            self._unread_in = kept * self._unread_in + max(-drawn, 0.0)
-        elif not -_STANDBY_SHARE * self._battery.rated_kw < power_kw <= 0:
+            self._unread_out = kept * self._unread_out + larger(drawn, 0.0)
+            self._unread_in = kept * self._unread_in + larger(-drawn, 0.0)
+        elif not -_STANDBY_SHARE * self._rated_kw < power_kw <= 0:
             drawn = self._drawn(power_kw, seconds)
             self._unshown = clip(self._unshown + drawn, self._anchor - self._jump - 1, self._anchor - self._jump)
             self._counted += drawn
@@ -82,7 +82,7 @@ class SocEstimator:
 
     def _take(self, soc: float, seconds: float) -> None:
         """Accept a reading that moves as a battery can, and a jump once it has held for four samples."""
-        possible = _RESOLUTION + self._drawn(2 * self._battery.rated_kw, seconds)
+        possible = _RESOLUTION + self._drawn(2 * self._rated_kw, seconds)
         before = self._last[1]
         self._steady_samples = self._steady_samples + 1 if before is None or abs(soc - before) <= possible else 1
         if self._steady_samples < _DEBOUNCE_SAMPLES:
@@ -114,7 +114,7 @@ class SocEstimator:
     def _gap(self) -> float:
         """Return the counted discharge that the reading has not shown, or as a negative number the charge."""
         shown = _CAPACITY_TOLERANCE * (self._anchor - self._shown)
-        return clip(self._unshown - shown, min(self._unshown, 0.0), max(self._unshown, 0.0))
+        return clip(self._unshown - shown, smaller(self._unshown, 0.0), larger(self._unshown, 0.0))
 
     def _conclude(self, *, is_missing: bool) -> None:
         gap = self._gap()
@@ -124,10 +124,10 @@ class SocEstimator:
         else:
             self.soc, gap = self._shown, gap + self._jump - self._trial
         if self.is_stuck and not self._has_moved:
-            self._covered = self._covered or (min(self.soc, self._shown), max(self.soc, self._shown))
-            self.below = max(self._covered[0] - self._battery.soc_min, 0.0) + self._unread_out
-            self.above = max(self._battery.soc_max - self._covered[1], 0.0) + self._unread_in
+            self._covered = self._covered or (smaller(self.soc, self._shown), larger(self.soc, self._shown))
+            self.below = larger(self._covered[0] - self._battery.soc_min, 0.0) + self._unread_out
+            self.above = larger(self._battery.soc_max - self._covered[1], 0.0) + self._unread_in
             return
-        doubt = self._doubt if is_missing else min(self._doubt, _STUCK_GAP)
-        self.below = max(gap, 0.0) + doubt + self._unread_out
-        self.above = max(-gap, 0.0) + doubt + self._unread_in
+        doubt = self._doubt if is_missing else smaller(self._doubt, _STUCK_GAP)
+        self.below = larger(gap, 0.0) + doubt + self._unread_out
+        self.above = larger(-gap, 0.0) + doubt + self._unread_in

@@ -1,7 +1,7 @@
 """How large a test's step must be for the grid meter to show it, and how long the meter may take."""
 
 from gridhelm.controller.site import Battery, Renewable, Site
-from gridhelm.controller.supervisor.bounds import clip
+from gridhelm.controller.supervisor.bounds import clip, smaller
 from gridhelm.controller.supervisor.readings.load_estimator import MAX_DEAD_TIME
 from gridhelm.controller.supervisor.readings.step_test import Doubt
 from gridhelm.controller.supervisor.snapshot import Tick
@@ -32,7 +32,7 @@ class StepSize:
 
     def observe(self, change_kw: float) -> None:
         """Take a change of the meter. A few large ones, such as those of control itself, are no restless load."""
-        counted_kw = min(abs(change_kw), _STEP_CHANGES * (self.restless_kw + self._zero_kw))
+        counted_kw = smaller(abs(change_kw), _STEP_CHANGES * (self.restless_kw + self._zero_kw))
         self.restless_kw += (counted_kw - self.restless_kw) / _AVERAGED_SAMPLES
 
     def step_kw(self, asset: Battery | Renewable, doubt: Doubt | None = None) -> float:
