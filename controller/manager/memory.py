@@ -8,9 +8,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from gridhelm.controller.manager.learning.learning import Learning
 from gridhelm.controller.manager.overrides import Overrides
 from gridhelm.controller.series.calendar import billing_period
+from gridhelm.controller.series.times import HOUR
 from gridhelm.controller.site.grid import DemandCharge
 from gridhelm.controller.store.records import Batch, Peak, SavedState
 from gridhelm.controller.supervisor.policy import Policy
+from gridhelm.controller.supervisor.readings.ratings import source_ratings_kw
 from gridhelm.controller.supervisor.state import GeneratorState, Job
 from gridhelm.controller.tariffs.demand import DemandMeter
 
@@ -27,6 +29,7 @@ class _SavedTimers(BaseModel):
     generators: dict[str, GeneratorState] = {}
     in_contingency: set[str] = set()
     stuck_soc: dict[str, tuple[float, float]] = {}
+    unread_headroom_kwh: float | None = None
     shed_kw: dict[str, float] = {}
     jobs: dict[str, Job] = {}
     full_at: dict[str, float] = {}
@@ -69,9 +72,12 @@ class Memory:
             policy.in_contingency |= saved.in_contingency & site.batteries.keys()
             policy.stuck_soc |= {name: saved.stuck_soc[name] for name in saved.stuck_soc.keys() & site.batteries.keys()}
             policy.shed_kw |= {name: saved.shed_kw[name] for name in policy.sheddable if name in saved.shed_kw}
+            away = max(date - saved.time, 0.0) if math.isfinite(saved.time) else 0.0
             for name in saved.generators.keys() & site.generators.keys():
-                away = max(date - saved.time, 0.0) if math.isfinite(saved.time) else 0.0
                 policy.commitment.restore(name, saved.generators[name], away, elapsed)
+            if saved.unread_headroom_kwh is not None and is_valid:
+                left_kwh = saved.unread_headroom_kwh - sum(source_ratings_kw(site).values()) * away / HOUR
+                policy.unread_headroom_kwh = left_kwh if left_kwh > 0 else None
         policy.full_at = {
             name: min(full_at + time - date, time)
             for name, full_at in saved.full_at.items()
@@ -88,7 +94,7 @@ class Memory:
         policy, saved = self._policy, self._saved
         saved.generators = {name: policy.commitment.state(name, elapsed) for name in self._site.generators}
         saved.in_contingency, saved.shed_kw = set(policy.in_contingency), dict(policy.shed_kw)
-        saved.stuck_soc = dict(policy.stuck_soc)
+        saved.stuck_soc, saved.unread_headroom_kwh = dict(policy.stuck_soc), policy.unread_headroom_kwh
         if is_valid:
             saved.time, saved.full_at = time, dict(policy.full_at)
             saved.jobs = {name: load.present for name, load in policy.jobs.items() if load.present}

@@ -129,6 +129,10 @@ class Site(Table):
                 yield f"battery.{name}.hybrid.pv: there is no [pv.{pv}]"
             elif sum(other == pv for _, other in shared) > 1:
                 yield f"battery.{name}.hybrid.pv: another battery has {pv} on its inverter"
+        headings = dict(self._headings())
+        for name, source in self.renewables.items():
+            if source.failsafe_kw is not None and self.grid is None:
+                yield f"{headings[name]}.failsafe_kw: it applies when the grid meter fails, and there is no [grid]"
         if self.pv and self.weather and self.weather.ghi is not None:
             missing = [key for key in ("latitude", "longitude") if getattr(self.about, key) is None]
             yield from (f"site.{key}: this key is required to forecast PV from the weather" for key in missing)

@@ -44,6 +44,8 @@ class Policy:
         self.in_contingency: set[str] = set()
         self.stuck_soc: dict[str, tuple[float, float]] = {}
         """For each battery whose SoC is stuck: the value that it shows, and the one that has been counted."""
+        self.unread_headroom_kwh: float | None = None
+        """While the battery that forms an island cannot be read: the energy that it can still take for certain."""
         self.shed_kw: dict[str, float] = {}
         """The loads that are off for lack of supply, each with the power that it had."""
         self.renewable_ratings_kw = {name: source.rated_kw for name, source in site.renewables.items()}

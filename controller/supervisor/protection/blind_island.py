@@ -33,7 +33,7 @@ class BlindIsland:
 
     def __init__(self, policy: Policy, battery: Battery) -> None:
         site = policy.site
-        self._site, self._battery = site, battery
+        self._policy, self._site, self._battery = policy, site, battery
         self._curtailable = [name for name, source in site.renewables.items() if source.curtailable]
         self._last: Supply | None = None
         self._headroom_kwh, self._max_charge_kw = _UNKNOWN_HEADROOM * battery.capacity_kwh, battery.max_charge_kw
@@ -45,7 +45,7 @@ class BlindIsland:
         """Keep the battery's last state, and the recent peak of the load, since the very last readings may be false."""
         self._load_kw = max(supply.load_kw, self._load_kw * math.exp(-tick.seconds / _PEAK_SECONDS))
         if self._battery.name in supply.batteries:
-            self._last = supply
+            self._last, self._policy.unread_headroom_kwh = supply, None
 
     def bound_generation(self, tick: Tick, engines: Engines, setpoints: dict[str, float], lag: float) -> None:
         """Set PV, wind, generators and other batteries, in that order. The last reading was `lag` seconds out of date.
@@ -58,6 +58,7 @@ class BlindIsland:
         battery_kw = sum(power.get(name, 0.0) for name in site.batteries)
         load_kw = self._recall(renewable_kw + battery_kw + sum(told_kw.values()), lag)
         generated_kw = self._count_energy(tick, told_kw, renewable_kw + battery_kw - metered_kw)
+        self._policy.unread_headroom_kwh = self._headroom_kwh
         charge_kw = min(self._max_charge_kw, max(self._headroom_kwh, 0.0) * HOUR / max(_TAPER_SECONDS, tick.seconds))
         fits_kw = charge_kw + metered_kw - renewable_kw
         left_kw = min(load_kw, charge_kw + metered_kw)
@@ -100,6 +101,9 @@ class BlindIsland:
             ) * battery.capacity_kwh - generated_kw * lag / HOUR
             self._max_charge_kw = -supply.batteries[battery.name].safe_low
             self._pulse_at, self._pause = math.inf, _FIRST_PAUSE
+        elif self._policy.unread_headroom_kwh is not None:
+            # An earlier process may have left this figure.
+            self._headroom_kwh = self._policy.unread_headroom_kwh
         if self._load_kw <= 0:
             self._load_kw = generated_kw or self._battery.max_charge_kw
         return self._load_kw

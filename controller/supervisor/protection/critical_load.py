@@ -73,12 +73,21 @@ class CriticalLoadGuard:
             short_kw = max(self._critical_kw, self._margin_kw)
         short_kw -= engines.committed_kw
         is_short = self._short.update(short_kw > self._margin_kw / 2, tick.now) or (is_dead and short_kw > 0)
-        is_unseen = (supply is None or supply.generators_form_grid) and tick.power.keys().isdisjoint(engines.loaded())
-        needs_help = (is_dead or is_overloaded or is_unseen) and not engines.are_starting
+        needs_help = (is_dead or is_overloaded or self._is_unseen(tick, supply)) and not engines.are_starting
         if self._unhelped.update(needs_help, tick.now) or is_short:
             self._generators.start_another(tick)
             self._short.reset()
             self._unhelped.reset()
+
+    def _is_unseen(self, tick: Tick, supply: Supply | None) -> bool:
+        """Return whether the island depends on generators of which no reading shows that they deliver."""
+        loaded = self._engines.loaded()
+        if supply is None:
+            # Beside an unread battery they may be unloaded on purpose.
+            return tick.power.keys().isdisjoint(loaded)
+        if not supply.generators_form_grid or (loaded and tick.power.keys() >= set(loaded)):
+            return False
+        return not any(self._engines.all_deliver([name], tick) for name in loaded)
 
     def _load_generators(self, now: float, supply: Supply, setpoints: dict[str, float], overload_kw: float) -> None:
         """Raise the loaded generators until the battery is within its bounds: `boost += 0.1 * overload`.

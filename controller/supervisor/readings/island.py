@@ -161,7 +161,9 @@ class Island:
         deviations = self._deviations(tick, told_kw)
         are_tracking = any(told_kw.values()) and bool(deviations) and abs(sum(deviations)) < _DEVIATION / 2
         is_absorbing = self._absorbed.update(self.battery_is_out and are_tracking, now)
-        misses_changes = self._frozen.update(None if is_idle else power_kw, tick.power, {}, now)
+        # A generator with no meter is taken to follow its set-point.
+        powers = {name: told_kw.get(name, 0.0) for name in self._site.generators} | tick.power
+        misses_changes = self._frozen.update(None if is_idle else power_kw, powers, {}, now)
         if is_absorbing or misses_changes:
             self._frozen_kw = power_kw
         elif power_kw != self._frozen_kw:

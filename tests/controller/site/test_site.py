@@ -98,3 +98,8 @@ def store(**changes):
 def test_errors_name_the_key_and_the_cause(tables, message):
     with pytest.raises(InputError, match=f"site.toml: {message}"):
         parse_site(tables)
+
+
+def test_a_fail_safe_limit_needs_a_grid():
+    with pytest.raises(ValueError, match=r"pv\.roof\.failsafe_kw: .* there is no \[grid\]"):
+        make_site(pv={"roof": {"rated_kw": 10, "failsafe_kw": 2}})

@@ -97,3 +97,27 @@ def test_the_last_generator_stays_while_pv_covers_the_load_and_the_battery_canno
     field.run(MINUTE).sun_kw = 19.9
     before = field.dark_seconds
     assert field.run(HOUR // 6).dark_seconds == before
+
+
+def test_a_restart_remembers_the_headroom_of_an_unread_battery():
+    field = Field(soc=0.21).run(5 * MINUTE)
+    field.silent.add("bank")
+    field.run(5 * MINUTE).restart(20)
+    # Some 40 kWh of headroom are left, which last for more than an hour.
+    assert field.run(30 * MINUTE).power_kw["diesel"] >= 20
+    assert field.dark_seconds == 0
+
+
+def test_a_silent_generator_is_not_counted_on_while_no_other_is_seen_to_deliver():
+    field = Field(bank=None, generators=("diesel", "spare", "third"), load={"clinic": {"series": 50}}).run(5 * MINUTE)
+    field.demand_kw["clinic"], before = 30, field.dark_seconds
+    field.silent, field.deaf, field.open_breakers = {"diesel"}, {"diesel"}, {"spare"}
+    assert field.run(5 * MINUTE).power_kw["third"] == 30
+    assert field.dark_seconds - before < MINUTE
+
+
+def test_a_frozen_battery_is_found_out_by_a_generator_with_no_meter():
+    field = Field(soc=0.22, noise_kw=0.02)
+    field.lies["diesel"] = lambda reading: replace(reading, power_kw=None)
+    field.run(10).freeze("bank")
+    assert "reading:bank" in field.run(5 * MINUTE).alarms
