@@ -9,7 +9,9 @@
   daemon runs and has no alarm about the grid.
 - The SoC band: a command drives the true SoC further out of it than 0.002, plus the step and the offset of the reading.
   The battery that forms an island is left out, since it follows the load and not its command.
-- Recovery: 30 ticks after the last fault has ended, the mode is `scheduled`, or without a grid `islanded`.
+- Recovery: 30 ticks after the last fault has ended, the mode is `scheduled`, or without a grid `islanded`. A grid
+  meter that was reversed has ten minutes more, since a battery tests it only every five. With no battery it needs
+  a reload.
 """
 
 import math
@@ -29,6 +31,7 @@ _GRID_SHARE = 0.01
 _UNALARMED_SECONDS = 60.0
 _SOC_MARGIN = 0.002
 _RECOVERY_TICKS = 30
+_RETEST_SECONDS = 600.0
 
 
 class Finding(StrEnum):
@@ -71,7 +74,9 @@ class Judge:
         late += scenario.qualities[self._former].delay if self._former else 0.0
         self._unload_seconds = DEVICE.max_age + late + 2 * run.period + RAMP_SECONDS
         self._overcharged_seconds = self._unalarmed_seconds = 0.0
-        self._mended_at = max((fault.end for fault in scenario.faults), default=0.0)
+        retest = {(FaultKind.REVERSED, GRID): _RETEST_SECONDS if self._former else math.inf}
+        ends = (fault.end + retest.get((fault.kind, fault.device or ""), 0.0) for fault in scenario.faults)
+        self._mended_at = max(ends, default=0.0)
         self._grid_was_up, self._grid_changed_at = run.plant.grid_up, 0.0
 
     def findings(self) -> list[Finding]:

@@ -50,9 +50,13 @@ class Connection:
                 self._conclude(test, verdict, tick.now)
         elif meter_kw != before_kw and meter_kw is not None and before_kw is not None:
             self._size.observe(meter_kw - before_kw)
-        if self._trust.is_distrusted and meter_kw is not None:
+        is_screened = self._trust.is_distrusted and meter_kw is not None
+        if is_screened and self._trust.state is MeterState.STUCK:
             self._trust.screen(tick, grid_up=self.grid_up)
         self.grid_up = self._presence.is_up(tick, was_up=self.grid_up)
+        # A reversed meter still tells whether there is a grid.
+        if is_screened and self._trust.state is MeterState.REVERSED:
+            self._trust.screen(tick, grid_up=self.grid_up)
         if not self.grid_up:
             tick.alarms["islanded"] = "the grid is down" if self._presence.is_reported else "the grid seems to be down"
 

@@ -16,8 +16,8 @@ class GridPresence:
         """Whether a device reports the grid's state in this tick."""
         self._former, self._generators, self._zero_kw = site.grid_former or "", site.generators, zero_kw
         self._unknown, self._returned = OnDelayTimer(_UNKNOWN_SECONDS), OnDelayTimer(_RETURN_SECONDS)
-        self._had_load = False
-        """Whether a site with no battery has drawn power since its grid came up."""
+        self._expects_flow = any(load.priority == "critical" for load in site.loads.values())
+        """Whether a meter at 0 is suspect: at the start, and once a grid was reported or power has flowed."""
 
     def is_up(self, tick: Tick, *, was_up: bool) -> bool:
         """Go by what the meter and the grid-forming battery report, or else by the power that flows."""
@@ -27,7 +27,8 @@ class GridPresence:
         if self.is_reported:
             self._unknown.reset()
             self._returned.reset()
-            return by_meter is not False and by_battery is not False
+            self._expects_flow = is_up = by_meter is not False and by_battery is not False
+            return is_up
         if self._former:
             can_tell, is_live = GRID in tick.power or self._former in tick.power, False
         else:
@@ -43,7 +44,7 @@ class GridPresence:
         flowing = {name for name, kw in tick.power.items() if abs(kw) > self._zero_kw}
         # The flow of a generator that was started for nothing does not count, or it would start again and again.
         is_live = bool(flowing) and flowing.isdisjoint(self._generators)
-        self._had_load = was_up and (self._had_load or is_live)
+        self._expects_flow = was_up and (self._expects_flow or is_live)
         # A meter that falls to 0 while nothing else gives power may be on a dead bus.
-        has_fallen = self._had_load and not flowing
+        has_fallen = self._expects_flow and not flowing
         return GRID in tick.power and not has_fallen, is_live
