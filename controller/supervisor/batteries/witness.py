@@ -66,8 +66,8 @@ def testimony(samples: Sequence[Sample], first: int, delays: int) -> Testimony:
     # A loop that follows a smooth ramp leaves the meter as still as a deaf battery does.
     is_step = np.abs(moves_kw[_STEP_TICKS:] - moves_kw[:-_STEP_TICKS]).max(initial=0.0) > abs(move_kw) / 2
     # A slow meter can miss either half of a set-point that swings both ways.
-    is_one_way = (moves_kw / move_kw).min() > -_CLEAR_SHARE
-    return Testimony.IGNORES if is_denied and is_step and is_one_way and not has_answered else Testimony.UNCLEAR
+    is_aliased = 2 * len(ticks) < len(moves_kw) and (moves_kw / move_kw).min() < -_CLEAR_SHARE
+    return Testimony.IGNORES if is_denied and is_step and not (has_answered or is_aliased) else Testimony.UNCLEAR
 
 
 def _lagged(power_kw: Floats) -> Floats:
