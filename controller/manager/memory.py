@@ -28,7 +28,7 @@ class _SavedTimers(BaseModel):
     """The last time at which the clock was valid."""
     generators: dict[str, GeneratorState] = {}
     in_contingency: set[str] = set()
-    stuck_soc: dict[str, tuple[float, float]] = {}
+    stuck_soc: dict[str, tuple[float, ...]] = {}
     unread_headroom_kwh: float | None = None
     shed_kw: dict[str, float] = {}
     jobs: dict[str, Job] = {}

@@ -42,8 +42,8 @@ class Policy:
         self.limits = _fixed_limits(site)
         """The grid's limits. They may vary in time, and the owner keeps them current."""
         self.in_contingency: set[str] = set()
-        self.stuck_soc: dict[str, tuple[float, float]] = {}
-        """For each battery whose SoC is stuck: the value that it shows, and the one that has been counted."""
+        self.stuck_soc: dict[str, tuple[float, ...]] = {}
+        """For each battery whose SoC is stuck: what its estimator needs to go on after a restart."""
         self.unread_headroom_kwh: float | None = None
         """While the battery that forms an island cannot be read: the energy that it can still take for certain."""
         self.shed_kw: dict[str, float] = {}

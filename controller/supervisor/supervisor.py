@@ -225,8 +225,8 @@ class Supervisor:
     def _state(self, name: str, seconds: float) -> BatteryState:
         estimate, battery = self.validator.soc[name], self.policy.batteries[name]
         below = estimate.below
-        if self._island.floor_soc and name == self._site.grid_former and not self.grid_up:
-            below += max(self._island.floor_soc - battery.soc_min, 0.0)
+        if not self.grid_up and name == self._site.grid_former:
+            below += larger(self._island.lowest_soc - battery.soc_min, 0.0)
         return BatteryState(battery, estimate.soc, seconds, below, estimate.above)
 
     def _mode(self, tick: Tick, envelope: Envelope) -> Mode:

@@ -3,28 +3,33 @@
 from gridhelm.controller.site import Site
 from gridhelm.controller.supervisor.bounds import clip
 from gridhelm.controller.supervisor.snapshot import Tick
+from gridhelm.controller.supervisor.timer import OnDelayTimer
 
 # The limit takes up the headroom over this time, which is longer than the slowest meter's dead time.
 _RISE_SECONDS = 30.0
+# A surplus that lasts shows that the limit is far above the output.
+_HALVE_AFTER = 3.0
 
 
 class UnreadSources:
-    """Additive increase, multiplicative decrease: the limit rises with the headroom, and halves while there is none."""
+    """Additive increase, multiplicative decrease: the limit follows the headroom, and halves if a surplus lasts."""
 
     def __init__(self, site: Site, margin_kw: float) -> None:
         self._ratings_kw = {name: each.rated_kw for name, each in site.renewables.items() if each.curtailable}
         self._gain, self._margin_kw = min(site.supervisor.period / _RISE_SECONDS, 1.0), margin_kw
+        self._surplus = OnDelayTimer(_HALVE_AFTER)
         self._limits_kw = {name: 0.0 for name in self._ratings_kw if site.renewables[name].device}
 
     def limits(self, tick: Tick, headroom_kw: float) -> dict[str, float]:
         """Return the limit of each such source that needs one. The site could take `headroom_kw` more."""
-        limits = {}
+        limits, is_surplus = {}, headroom_kw < -self._margin_kw
+        has_lasted = self._surplus.update(is_surplus, tick.now)
         for name, rated_kw in self._ratings_kw.items():
             if name in tick.readings:
                 self._limits_kw[name] = tick.power.get(name, 0.0) + headroom_kw
             elif name in self._limits_kw:
-                limit_kw = self._limits_kw[name]
-                limit_kw = limit_kw / 2 if headroom_kw < -self._margin_kw else limit_kw + self._gain * headroom_kw
+                limit_kw = self._limits_kw[name] + (headroom_kw if is_surplus else self._gain * headroom_kw)
+                limit_kw /= 2 if has_lasted else 1
                 self._limits_kw[name] = limit_kw = clip(limit_kw, 0.0, rated_kw)
                 if limit_kw < rated_kw and headroom_kw < rated_kw:
                     limits[name] = limit_kw

@@ -10,6 +10,7 @@ from gridhelm.controller.supervisor.readings.frozen_meter import FrozenMeterDete
 from gridhelm.controller.supervisor.readings.power_balance import PowerBalanceCheck
 from gridhelm.controller.supervisor.readings.ratings import METERING_ERROR, source_ratings_kw
 from gridhelm.controller.supervisor.readings.step_test import SLOW_REGISTER_SECONDS
+from gridhelm.controller.supervisor.readings.still_battery import StillBattery
 from gridhelm.controller.supervisor.snapshot import Tick
 from gridhelm.controller.supervisor.timer import OnDelayTimer
 
@@ -35,8 +36,6 @@ class Island:
         """Whether the grid-forming battery has cut off, so that generators must form the grid."""
         self.has_no_load = False
         """Whether a black start has just found no load, and so was needless."""
-        self.floor_soc = 0.0
-        """The grid-forming battery is not counted on below this SoC."""
         self.test_share = 0.0
         """A generator is to be stepped by this share of its rating, to see whether the battery takes that up."""
         self._site, self._former = site, site.grid_former or ""
@@ -49,6 +48,7 @@ class Island:
         self._offset_kw = {name: max(_OFFSET_SHARE * kw, self._dead_kw) for name, kw in source_ratings_kw(site).items()}
         self._frozen = FrozenMeterDetector(site, self._former, SLOW_REGISTER_SECONDS, SLOW_REGISTER_SECONDS)
         self._balance = PowerBalanceCheck(site)
+        self._still_battery = StillBattery(site.batteries[self._former]) if self._former else None
         self._dead, self._carried = OnDelayTimer(_DEAD_AFTER), OnDelayTimer(5.0)
         self._absorbed, self._unloaded = OnDelayTimer(SLOW_REGISTER_SECONDS), OnDelayTimer(20.0)
         self._lasts_out = OnDelayTimer(SLOW_REGISTER_SECONDS)
@@ -56,6 +56,7 @@ class Island:
         self._is_fed_unseen = False
         self._quiet_ticks = 0
         """For how many ticks the load has been seen near 0. Time in which nothing was seen does not count."""
+        self._floor_soc = 0.0
         self._floor_until = self._dead_at = -math.inf
         self._frozen_kw: float | None = None
         self._last_load_kw = self._stopping_kw = 0.0
@@ -66,6 +67,11 @@ class Island:
     def frozen_seconds(self) -> float:
         """How long the battery's reading may have been frozen before that was found out, or 0 if it is not."""
         return 0.0 if self._frozen_kw is None else 2 * SLOW_REGISTER_SECONDS
+
+    @property
+    def lowest_soc(self) -> float:
+        """The grid-forming battery is not counted on below this SoC."""
+        return 1.0 if self._still_battery and self._still_battery.is_in_doubt else self._floor_soc
 
     def see_grid(self) -> None:
         """Take note of a tick with a grid."""
@@ -87,7 +93,10 @@ class Island:
         heard = [name for name in told_kw if name in tick.readings or not self.is_dead]
         generated_kw = sum(tick.power.get(name, told_kw[name] or math.inf) for name in heard)
         self._check_bus(tick, generated_kw, is_generating=any(told_kw.values()))
-        if self._former:
+        if self._still_battery:
+            self._still_battery.update(tick.power[self._former], tick.readings[self._former].soc, tick.seconds)
+            if self._still_battery.is_in_doubt:
+                tick.alarms[f"soc:{self._former}"] = f"{self._former}: its SoC stands still though it shows a discharge"
             self._check_battery(tick, told_kw)
 
     def _check_bus(self, tick: Tick, generated_kw: float, *, is_generating: bool) -> None:
@@ -130,7 +139,7 @@ class Island:
             or any(not kw and tick.power.get(each, 0.0) > self._offset_kw[each] for each, kw in told_kw.items())
         )
         # At full power, generators can no longer show that they follow the load.
-        if self.floor_soc and told_kw:
+        if self._floor_soc and told_kw:
             generators = self._site.generators
             is_carried |= all(
                 tick.power.get(each, 0.0) > (1 - _DEVIATION) * generators[each].max_kw for each in told_kw
@@ -144,11 +153,11 @@ class Island:
         last, self._last = self._last, (tick.power[name], tick.readings[name].soc or 0.0)
         self.test_share = _TEST_SHARE * (self._still.update(last == self._last, now) or self.battery_is_out)
         if self._lasts_out.update(self.battery_is_out, now) or self.is_dead:
-            self.floor_soc, self._floor_until = tick.soc.get(name, 0.0) + _FLOOR_MARGIN, now + DAY
+            self._floor_soc, self._floor_until = tick.soc.get(name, 0.0) + _FLOOR_MARGIN, now + DAY
         if now >= self._floor_until:
-            self.floor_soc = 0.0
-        elif self.floor_soc > self._site.batteries[name].soc_min + 2 * _FLOOR_MARGIN:
-            tick.alarms[f"tripped:{name}"] = f"{name}: it has cut off at a SoC of {self.floor_soc - _FLOOR_MARGIN:.0%}"
+            self._floor_soc = 0.0
+        elif self._floor_soc > self._site.batteries[name].soc_min + 2 * _FLOOR_MARGIN:
+            tick.alarms[f"tripped:{name}"] = f"{name}: it has cut off at a SoC of {self._floor_soc - _FLOOR_MARGIN:.0%}"
 
     def _is_full(self, tick: Tick) -> bool:
         return tick.soc.get(self._former, 0.0) > self._site.batteries[self._former].soc_max - _FLOOR_MARGIN

@@ -68,7 +68,9 @@ class MeterDoubts:
         meter_kw, source_kw = self._meter_kw, self._source_kw(tick)
         meter_rise_kw, source_rise_kw = meter_kw - self._sample[0], source_kw - self._sample[1]
         if min(abs(meter_rise_kw), abs(source_rise_kw)) > self._visible_kw:
-            self._sign_seen_at = tick.now if meter_rise_kw * source_rise_kw < 0 else -math.inf
+            # A restless load moves the meter too, so only a fall of about the same size counts.
+            response = -meter_rise_kw / source_rise_kw
+            self._sign_seen_at = -math.inf if response < 0 else tick.now if 0.5 < response < 2 else self._sign_seen_at
         self._sampled_at, self._sample = tick.now, (meter_kw, source_kw)
 
     def _fits_reversed(self, tick: Tick, envelope: Envelope) -> bool:

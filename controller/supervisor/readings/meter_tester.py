@@ -46,7 +46,7 @@ class MeterTester:
         if doubt is Doubt.STILL:
             test.first_kw = self._zero_kw / 2
         elif self._size.restless_kw > self._zero_kw:
-            test.edges = 2
+            test.edges = 3 if doubt is Doubt.SIGN else 2
         return test
 
     def conclude(self, test: StepTest, verdict: Verdict, now: float) -> Collection[str]:

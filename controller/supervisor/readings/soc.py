@@ -30,8 +30,8 @@ class SocEstimator:
     thresholds are the project's own.
     """
 
-    def __init__(self, battery: Battery, soc: float | None, stuck: tuple[float, float] | None = None) -> None:
-        """`stuck` has the reading and the count of an earlier run that found the reading stuck."""
+    def __init__(self, battery: Battery, soc: float | None, stuck: tuple[float, ...] | None = None) -> None:
+        """`stuck` is what `saved` returned in an earlier run that found the reading stuck."""
         middle = (battery.soc_min + battery.soc_max) / 2
         self.soc = middle if soc is None else soc
         self.below = self.above = 0.0
@@ -53,7 +53,12 @@ class SocEstimator:
         """The range of the count, when a reading that had never moved was found to be stuck."""
         if stuck and soc is not None and abs(soc - stuck[0]) < _PROGRESS:
             self._unshown, self._doubt, self.is_stuck = soc - stuck[1], _RESOLUTION, True
-            self._has_moved = True
+            self._has_moved = len(stuck) < 4
+            self._covered = None if self._has_moved else (stuck[2], stuck[3])
+
+    def saved(self) -> tuple[float, ...]:
+        """Return the stuck reading and the count, followed by any range to which the battery is kept."""
+        return self._shown, self.soc, *(self._covered or ())
 
     def update(self, soc: float | None, power_kw: float, commanded_kw: float | None, seconds: float) -> None:
         """Take a reading. `commanded_kw` was in force for the calendar `seconds` since the last one."""

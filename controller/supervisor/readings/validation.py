@@ -32,7 +32,7 @@ class _Rule:
 
 
 class Validator:
-    def __init__(self, site: Site, stuck_soc: dict[str, tuple[float, float]]) -> None:
+    def __init__(self, site: Site, stuck_soc: dict[str, tuple[float, ...]]) -> None:
         """`stuck_soc` is kept up to date, so that the count can go on after a restart."""
         self.soc: dict[str, SocEstimator] = {}
         self._stuck_soc = stuck_soc
@@ -123,7 +123,7 @@ class Validator:
         if estimator.is_stuck:
             alarms[f"soc:{name}"] = f"{name}: its SoC does not follow the energy that flows, so that is counted instead"
             if soc is not None:
-                self._stuck_soc[name] = soc, estimator.soc
+                self._stuck_soc[name] = estimator.saved()
         elif self._stuck_soc:
             self._stuck_soc.pop(name, None)
 

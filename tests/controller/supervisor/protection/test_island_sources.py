@@ -121,3 +121,20 @@ def test_a_frozen_battery_is_found_out_by_a_generator_with_no_meter():
     field.lies["diesel"] = lambda reading: replace(reading, power_kw=None)
     field.run(10).freeze("bank")
     assert "reading:bank" in field.run(5 * MINUTE).alarms
+
+
+def test_a_battery_that_freezes_while_it_carries_the_island_alone_brings_a_start():
+    field = Field(soc=0.4, load={"clinic": {"series": 3}}, noise_kw=0.02).run(MINUTE)
+    field.freeze("bank")
+    field.demand_kw["clinic"] = 20
+    # The 3 kW that it shows take half a percent in six minutes.
+    assert field.run(10 * MINUTE).power_kw["diesel"] >= 12
+    assert "reading:bank" in field.alarms
+
+
+def test_restarts_do_not_widen_the_range_of_a_soc_that_has_never_moved():
+    field = Field(soc=0.8, load={"clinic": {"series": 4}}, generator={"diesel": DIESEL | {"min_up": "8h"}})
+    field.lies["bank"] = lambda reading: replace(reading, soc=0.21)
+    for _ in range(3):
+        field.run(25 * MINUTE).restart(20)
+    assert field.fullest < 0.8 + 0.135
