@@ -145,18 +145,18 @@ class Supervisor:
     ) -> tuple[Supply, Estimate]:
         """Estimate the present net load, and return it with the supply that can be counted on."""
         sources = [name for name in self._sources if name in tick.power]
-        estimate = self.balance.estimate(slack, [name for name in bounds if name != slack], sources, tick)
+        source_kw = (renewable_kw := total_kw(tick.power, self._renewables)) + self._engines.output_kw(tick.power)
+        estimate = self.balance.estimate(slack, [name for name in bounds if name != slack], sources, source_kw, tick)
         if self._loads.is_stepping:
             # Our own switching is no ramp that will go on.
             estimate = estimate._replace(trend_kw=0.0)
         if lost := self.balance.not_tracking:
             tick.alarms |= {f"follow:{name}": f"{name}: it does not follow its set-point" for name in lost}
             bounds = {name: allowed for name, allowed in bounds.items() if name not in lost}
-        net_load_kw = estimate.net_load_kw + self._forming.hidden_kw
+        net_load_kw = estimate.net_load_kw + self._forming.hidden_within(estimate.net_load_kw + source_kw)
         # A battery that rides through is not counted on, so that others take its place.
-        needed_kw = net_load_kw + self._engines.output_kw(tick.power) + sum(self._ride_through.setpoints.values())
-        load_kw = needed_kw + total_kw(tick.power, self._renewables)
-        return Supply(envelope, slack, bounds, self._state, net_load_kw, needed_kw, load_kw), estimate
+        load_kw = net_load_kw + source_kw + sum(self._ride_through.setpoints.values())
+        return Supply(envelope, slack, bounds, self._state, net_load_kw, load_kw - renewable_kw, load_kw), estimate
 
     def _commit_generators(self, tick: Tick, supply: Supply) -> None:
         """Start and stop generators, for the plan and for the security of supply."""
@@ -166,6 +166,9 @@ class Supervisor:
         self.generators.commit(tick, supply, wanted_kw)
         self._engines.check_overgeneration(tick, has_surplus=supply.surplus_kw(tick.power) > self._margin_kw)
         self.generators.advance(tick, supply, grid_up=self.grid_up)
+        if self._ride_through.setpoints:
+            # The silent battery may be deaf too, and then stops when its revert timer ends.
+            self._engines.skip_warm_up(tick.now)
 
     def _switch_loads(self, tick: Tick, supply: Supply) -> dict[str, float]:
         """Return the set-points of the loads, and keep headroom at the slack for those that are about to step."""
@@ -204,7 +207,7 @@ class Supervisor:
         fast = dispatch(envelope, sharing, supply.net_load_kw + estimate.trend_kw, output_kw)
         headroom_kw = slow.headroom_kw if slow else fast.headroom_kw - estimate.trend_kw
         setpoints |= self.balance.steer_batteries(fast.power_kw, batteries, tick.soc, steps_kw)
-        setpoints |= self._unread_sources.limits(tick, headroom_kw)
+        setpoints |= self._unread_sources.limits(tick, supply, headroom_kw)
         return setpoints | self.balance.steer_limits(output, headroom_kw + estimate.unreported_kw)
 
     def _with_test(self, slow: Dispatch) -> dict[str, float]:

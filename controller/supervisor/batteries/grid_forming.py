@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gridhelm.controller.site import Battery, Site
 from gridhelm.controller.supervisor.batteries.derating import Derating
-from gridhelm.controller.supervisor.bounds import PowerBounds, clip
+from gridhelm.controller.supervisor.bounds import PowerBounds, clip, larger, smaller
 from gridhelm.controller.supervisor.snapshot import Tick
 from gridhelm.controller.supervisor.timer import OnDelayTimer
 
@@ -28,7 +28,6 @@ class GridFormingUnit:
         self.hidden_kw = 0.0
         """The estimated load that the battery cannot show, or as a negative number the surplus."""
         self._max_hidden_kw = sum(battery.max_discharge_kw for battery in site.batteries.values())
-        self._generators = site.generators
         self._margin_kw = margin_kw
         self._draining = OnDelayTimer(_DRAINED_AFTER)
         self._is_drained = False
@@ -53,11 +52,13 @@ class GridFormingUnit:
             self.hidden_kw = _SEARCH_GROWTH * min(self.hidden_kw, 0.0) - _SEARCH_STEP * charge_kw
         else:
             self.hidden_kw = 0.0
-        if self.hidden_kw:
-            # A generator with no meter may give far less than it is taken to, and so overstate the load.
-            unmetered_kw = sum(each.max_kw for name, each in self._generators.items() if name not in tick.power)
-            self.hidden_kw = clip(self.hidden_kw, -self._max_hidden_kw - unmetered_kw, self._max_hidden_kw)
+        self.hidden_kw = smaller(self.hidden_kw, self._max_hidden_kw)
         self.check_floor(tick, battery, is_drawn_on=power_kw > self._margin_kw or self.hidden_kw > 0)
+
+    def hidden_within(self, load_kw: float) -> float:
+        """Return the hidden power beside this estimate of the load. The search stops short of a negative load."""
+        self.hidden_kw = larger(self.hidden_kw, smaller(-load_kw, 0.0))
+        return self.hidden_kw
 
     def check_floor(self, tick: Tick, battery: Battery, *, is_drawn_on: bool) -> None:
         """Raise an alarm if the island drains the battery. It takes no set-point, so only its own cut-off stops it."""

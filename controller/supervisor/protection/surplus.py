@@ -9,6 +9,7 @@ from gridhelm.controller.site import Site
 from gridhelm.controller.supervisor.generators.commitment import full_load_cost
 from gridhelm.controller.supervisor.generators.loop import GeneratorLoop
 from gridhelm.controller.supervisor.readings.ratings import METERING_ERROR, source_ratings_kw
+from gridhelm.controller.supervisor.readings.step_test import SLOW_REGISTER_SECONDS
 from gridhelm.controller.supervisor.snapshot import Tick
 from gridhelm.controller.supervisor.supply import Supply
 from gridhelm.controller.supervisor.timer import OnDelayTimer
@@ -33,6 +34,7 @@ class SurplusGuard:
         }
         self._held_back = {name: OnDelayTimer(RAMP_SECONDS) for name in self._ratings_kw}
         self._measured, self._lasting = OnDelayTimer(RESPONSE_SECONDS), OnDelayTimer(_STOP_AFTER)
+        self._confirmed = OnDelayTimer(SLOW_REGISTER_SECONDS)
 
     def enforce(self, tick: Tick, supply: Supply, setpoints: dict[str, float], *, grid_up: bool) -> None:
         refused_kw = 0.0 if grid_up else self._follow_held_back_sources(tick, supply, setpoints)
@@ -40,8 +42,11 @@ class SurplusGuard:
             return
         measured_kw = supply.surplus_kw(tick.power)
         is_measured = self._measured.update(measured_kw > self._margin_kw, tick.now)
-        surplus_kw = max(max(supply.excess_kw, refused_kw) - supply.kept_kw[1], measured_kw if is_measured else 0.0)
-        has_lasted = self._lasting.update(surplus_kw > self._margin_kw, tick.now)
+        expected_kw = max(supply.excess_kw, refused_kw) - supply.kept_kw[1]
+        surplus_kw = max(expected_kw, measured_kw if is_measured else 0.0)
+        # A slow register goes on showing a surplus that has ended, and that must stop no engine.
+        is_confirmed = self._confirmed.update(measured_kw > self._margin_kw, tick.now)
+        has_lasted = self._lasting.update(expected_kw > self._margin_kw or is_confirmed, tick.now)
         if surplus_kw <= self._margin_kw or not (loaded := self._engines.loaded()):
             return
         # The last is given up first: one that the plan does not want, and the most expensive.

@@ -51,7 +51,7 @@ class Island:
         self._still_battery = StillBattery(site.batteries[self._former]) if self._former else None
         self._dead, self._carried = OnDelayTimer(_DEAD_AFTER), OnDelayTimer(5.0)
         self._absorbed, self._unloaded = OnDelayTimer(SLOW_REGISTER_SECONDS), OnDelayTimer(20.0)
-        self._lasts_out = OnDelayTimer(SLOW_REGISTER_SECONDS)
+        self._lasts_out, self._unrelieved = OnDelayTimer(SLOW_REGISTER_SECONDS), OnDelayTimer(2 * SLOW_REGISTER_SECONDS)
         self._still, self._last = OnDelayTimer(SLOW_REGISTER_SECONDS), (0.0, 0.0)
         self._is_fed_unseen = False
         self._quiet_ticks = 0
@@ -94,9 +94,10 @@ class Island:
         generated_kw = sum(tick.power.get(name, told_kw[name] or math.inf) for name in heard)
         self._check_bus(tick, generated_kw, is_generating=any(told_kw.values()))
         if self._still_battery:
-            self._still_battery.update(tick.power[self._former], tick.readings[self._former].soc, tick.seconds)
+            soc = tick.readings[self._former].soc
+            self._still_battery.update(tick.power[self._former], soc, tick.now, tick.seconds)
             if self._still_battery.is_in_doubt:
-                tick.alarms[f"soc:{self._former}"] = f"{self._former}: its SoC stands still though it shows a discharge"
+                tick.alarms[f"soc:{self._former}"] = f"{self._former}: its SoC and its power stand still"
             self._check_battery(tick, told_kw)
 
     def _check_bus(self, tick: Tick, generated_kw: float, *, is_generating: bool) -> None:
@@ -170,10 +171,14 @@ class Island:
         deviations = self._deviations(tick, told_kw)
         are_tracking = any(told_kw.values()) and bool(deviations) and abs(sum(deviations)) < _DEVIATION / 2
         is_absorbing = self._absorbed.update(self.battery_is_out and are_tracking, now)
-        # A generator with no meter is taken to follow its set-point.
-        powers = {name: told_kw.get(name, 0.0) for name in self._site.generators} | tick.power
+        # A generator with no meter is known only to give nothing while it is off, and its minimum while it is loaded.
+        known = (each for name, each in self._site.generators.items() if told_kw.get(name) != 0)
+        powers = {each.name: max(each.min_kw, _TEST_SHARE * each.max_kw) * (each.name in told_kw) for each in known}
+        powers |= tick.power
         misses_changes = self._frozen.update(None if is_idle else power_kw, powers, {}, now)
-        if is_absorbing or misses_changes:
+        # A generator takes the whole load off a battery that is in doubt.
+        is_relieved = self.lowest_soc == 1 and any(told_kw.values()) and power_kw == self._last[0]
+        if self._unrelieved.update(is_relieved, now) or is_absorbing or misses_changes:
             self._frozen_kw = power_kw
         elif power_kw != self._frozen_kw:
             self._frozen_kw = None

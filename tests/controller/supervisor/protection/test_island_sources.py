@@ -138,3 +138,31 @@ def test_restarts_do_not_widen_the_range_of_a_soc_that_has_never_moved():
     for _ in range(3):
         field.run(25 * MINUTE).restart(20)
     assert field.fullest < 0.8 + 0.135
+
+
+@pytest.mark.parametrize("has_meter", [True, False])
+def test_a_slow_register_that_shows_the_charge_limit_stops_no_generator(has_meter):
+    field = Field(soc=0.21, bank=BANK | {"max_charge_kw": 14}, noise_kw=0.02)
+    samples = {}
+    field.lies["bank"] = lambda reading: replace(samples.setdefault(reading.at // 30, reading), at=reading.at)
+    field.lies["diesel"] = lambda reading: reading if has_meter else replace(reading, power_kw=None)
+    field.run(20 * MINUTE - 1).demand_kw["clinic"] = 14
+    assert min(field.run(1).told("diesel") or 0 for _ in range(5 * MINUTE)) > 0
+
+
+def test_a_battery_that_freezes_at_a_tiny_load_is_found_out_because_its_noise_has_ceased():
+    field = Field(soc=0.4, load={"clinic": {"series": 1}}, noise_kw=0.02)
+    field.lies["bank"] = lambda reading: replace(reading, soc=round(reading.soc, 2))
+    field.run(MINUTE).freeze("bank")
+    field.demand_kw["clinic"] = 20
+    assert field.run(4 * MINUTE).cranks == {"diesel": 0}
+    assert field.run(4 * MINUTE).power_kw["diesel"] >= 12
+
+
+def test_a_generator_that_forms_the_grid_stays_loaded_when_the_tripped_battery_falls_silent():
+    field = Field(soc=0.85).run(MINUTE)
+    field.is_tripped, field.deaf = True, {"bank"}
+    before = field.run(2 * MINUTE).dark_seconds
+    field.silent.add("bank")
+    # The 6 kWh of headroom that it showed would be used up in 18 minutes.
+    assert field.run(40 * MINUTE).dark_seconds == before
