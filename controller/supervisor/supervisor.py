@@ -146,7 +146,7 @@ class Supervisor:
         """Estimate the present net load, and return it with the supply that can be counted on."""
         sources = [name for name in self._sources if name in tick.power]
         source_kw = (renewable_kw := total_kw(tick.power, self._renewables)) + self._engines.output_kw(tick.power)
-        estimate = self.balance.estimate(slack, [name for name in bounds if name != slack], sources, source_kw, tick)
+        estimate = self.balance.estimate(slack, [name for name in bounds if name != slack], sources, tick)
         if self._loads.is_stepping:
             # Our own switching is no ramp that will go on.
             estimate = estimate._replace(trend_kw=0.0)
@@ -156,6 +156,9 @@ class Supervisor:
         net_load_kw = estimate.net_load_kw + self._forming.hidden_within(estimate.net_load_kw + source_kw)
         # A battery that rides through is not counted on, so that others take its place.
         load_kw = net_load_kw + source_kw + sum(self._ride_through.setpoints.values())
+        if load_kw < 0 and not tick.power.keys() >= set(self._engines.loaded()):
+            # A slow meter has yet to show that a generator with no meter was turned down.
+            load_kw = 0.0
         return Supply(envelope, slack, bounds, self._state, net_load_kw, load_kw - renewable_kw, load_kw), estimate
 
     def _commit_generators(self, tick: Tick, supply: Supply) -> None:

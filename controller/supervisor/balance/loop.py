@@ -18,7 +18,7 @@ from gridhelm.controller.supervisor.bounds import PowerBounds, clip, larger, sma
 from gridhelm.controller.supervisor.dispatch import Envelope, dispatch, share_limit
 from gridhelm.controller.supervisor.policy import Policy
 from gridhelm.controller.supervisor.readings.load_estimator import Estimate, LoadEstimator
-from gridhelm.controller.supervisor.snapshot import Tick
+from gridhelm.controller.supervisor.snapshot import Tick, total_kw
 
 
 class BalanceLoop:
@@ -59,17 +59,16 @@ class BalanceLoop:
         for name in self._loops.keys() & setpoints.keys():
             self._loops[name].impose(setpoints[name])
 
-    def estimate(
-        self, slack: str | None, batteries: list[str], sources: list[str], source_kw: float, tick: Tick
-    ) -> Estimate:
+    def estimate(self, slack: str | None, batteries: list[str], sources: list[str], tick: Tick) -> Estimate:
         """Return the net load that the slack and these batteries supply together.
 
         A battery that appears is taken over at the power that it has (bumpless transfer). One that does not track
-        its set-point counts as part of the load. `source_kw` is all generation, and `sources` are the metered ones.
+        its set-point counts as part of the load.
         """
         power, loops = tick.power, self._loops
         if list(loops) != batteries:
             self._loops = {name: loops.get(name) or self._take_over(name, power[name]) for name in batteries}
+        source_kw = total_kw(power, sources)
         self._check_batteries(slack, source_kw, tick)
         tracking = {name: loop.deratings for name, loop in self._loops.items() if loop.is_tracking}
         if slack is None:

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from gridhelm.controller.supervisor.readings.load_estimator import MAX_DEAD_TIME
+
 RETEST_SECONDS = 300.0
 # A power register may be refreshed only every 30 s.
 SLOW_REGISTER_SECONDS = 35.0
-_REVERSED_EDGES = 4
+# Beside a restless load, for which more than one edge must pass, it takes one more.
+_REVERSED_EDGES = 3
 # Most meters show the smallest step within this time, and so are spared a larger one.
 _SMALL_STEP_SECONDS = 10.0
 _DOUBLINGS = 4
@@ -80,6 +83,9 @@ class StepTest:
         meter_kw = meter_kw if self.uses_meter else None
         if power_kw is None or (meter_kw is None) != (self._meter_kw is None):
             return Verdict.SPOILT
+        if now < self._since:
+            self._meter_kw, self._power_kw = meter_kw, power_kw
+            return None
         if self.first_kw is not None and meter_kw != self._meter_kw:
             return Verdict.PASSED
         edge_kw = -self.step_kw if self._edge % 2 else self.step_kw
@@ -101,7 +107,7 @@ class StepTest:
         return self._count_miss(now, meter_kw, power_kw) if _is_whole(followed) else Verdict.IGNORED
 
     def _setpoint_kw(self, now: float) -> float:
-        if self._edge % 2:
+        if (self._edge - (now < self._since)) % 2:
             return self.base_kw
         if self.first_kw is None:
             return self.base_kw + self.step_kw
@@ -127,12 +133,16 @@ class StepTest:
     def _count_edge(self, now: float, meter_kw: float | None, power_kw: float, *, is_right: bool) -> Verdict | None:
         self._right += is_right
         self._wrong += not is_right
+        caught_up_at = self._since + MAX_DEAD_TIME
         self._next_edge(now, meter_kw, power_kw)
         if self._right and self._wrong:
             return Verdict.SPOILT
+        if self._wrong == 1:
+            # A late meter may have shown an earlier move, and would stay one edge behind without a pause.
+            self._since = max(now, caught_up_at)
         if self._right >= self.edges:
             return Verdict.PASSED
-        return Verdict.REVERSED if self._wrong >= _REVERSED_EDGES else None
+        return Verdict.REVERSED if self._wrong >= _REVERSED_EDGES + (self.edges > 1) else None
 
     def _count_miss(self, now: float, meter_kw: float, power_kw: float) -> Verdict | None:
         """A change of load may have hidden the step, so a meter near 0 must miss the step back too."""

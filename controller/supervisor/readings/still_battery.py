@@ -33,6 +33,7 @@ class StillBattery:
 
     def update(self, power_kw: float, soc: float | None, now: float, seconds: float) -> None:
         """Take a reading, which comes the calendar `seconds` after the last."""
+        self._drawn += power_kw * seconds / HOUR / self._capacity_kwh
         if soc is None or soc != self._soc:
             if soc is not None and self._soc is not None:
                 self._soc_step = min(self._soc_step, abs(soc - self._soc))
@@ -44,7 +45,6 @@ class StillBattery:
                 self._powers_kw.clear()
             self._powers_kw.append(power_kw)
             self._changed_at, self._drawn, self._is_cleared = now, 0.0, self._is_cleared or self.is_in_doubt
-        self._drawn += power_kw * seconds / HOUR / self._capacity_kwh
         is_overdue = self._drawn > min(2 * self._soc_step + _MIN_GAP, _MAX_GAP)
         is_silenced = now - self._changed_at >= _NOISELESS_SECONDS and self._stopped_amid_noise()
         self.is_in_doubt = (is_overdue or is_silenced) and not self._is_cleared

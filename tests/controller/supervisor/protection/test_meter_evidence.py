@@ -83,6 +83,17 @@ def test_a_test_in_which_the_meter_is_silent_does_not_acquit_it():
 def test_a_meter_that_is_turned_round_again_is_trusted_beside_a_restless_load_too(seed):
     field, draw = site(soc=0.6, sun_kw=30), random.Random(seed)
     field.lies["grid"] = meter(sign=-1, delay=1)
-    assert run_restless(field, 5 * MINUTE, draw)[-1]
+    assert run_restless(field, 9 * MINUTE, draw)[-1]
     field.lies["grid"] = meter(delay=1)
     assert not run_restless(field, 15 * MINUTE, draw)[-1]
+
+
+def test_a_late_meter_that_first_shows_an_earlier_move_is_not_taken_to_be_reversed():
+    """The meter is 10 s late. A rise of 4 kW in the battery's power, 6 s before the test, is still on its way."""
+    test, power_kw = StepTest("bank", 4.0, -4.0, 20.0), [0.0] * 4 + [4.0] * 6
+    test.begin(0, 0.0, 4.0)
+    for now in range(1, 120):
+        power_kw.append(test.setpoints(now - 1)["bank"])
+        if verdict := test.update(now, -power_kw[-11], power_kw[-1]):
+            break
+    assert verdict is Verdict.SPOILT
