@@ -24,6 +24,8 @@ class Bus:
         self._balance = self.constraints("balance", lower=0.0, upper=0.0)
         self.fixed_kw = np.zeros(forecast.steps)
         """The sum of the powers into the bus that are not variables. Assets add theirs to it."""
+        self.powers: list[tuple[Variables, int]] = []
+        """Every variable of the balance, with its sign."""
         self._supplies: list[Variables] = []
         self._draws: list[Variables] = []
         self.dumps: list[Variables] = []
@@ -78,6 +80,7 @@ class Bus:
         """Add a flow into the bus (`sign` 1) or out of it (-1). Bound tightening does not count on a `last_resort`."""
         power = self.flow(name, max_kw, price=price, tie=tie)
         self.model.add_terms(self._balance.index, power.index, sign)
+        self.powers.append((power, sign))
         if not last_resort:
             (self._supplies if sign > 0 else self._draws).append(power)
         elif sign < 0:

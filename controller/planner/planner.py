@@ -11,11 +11,12 @@ from gridhelm.controller.planner.assets import asset_models
 from gridhelm.controller.planner.assets.base import NEGLIGIBLE_KWH, Outcome
 from gridhelm.controller.planner.bus import Bus
 from gridhelm.controller.planner.check import check_plan
+from gridhelm.controller.planner.dynamic.settle import can_settle, settle
 from gridhelm.controller.planner.fallback import fallback_outcomes
 from gridhelm.controller.planner.model import Model
 from gridhelm.controller.planner.plan import Hedge, Plan
 from gridhelm.controller.planner.request import PlanRequest
-from gridhelm.controller.planner.search import search
+from gridhelm.controller.planner.search import SearchResult, search, solve_relaxation, with_bound
 from gridhelm.controller.planner.site_model import SiteParts
 from gridhelm.controller.planner.stochastic.hedge import find_hedge
 from gridhelm.controller.planner.stochastic.scope import can_hedge
@@ -69,16 +70,14 @@ def _search_plan(request: PlanRequest, valuation: Valuation, started: float, hed
     """Build and solve the model on the expected trajectory. Use the fallback plan if that is better."""
     settings = request.site.planner
     deadline = started + settings.time_limit
-    model = Model(valuation.price_scale)
-    parts = SiteParts(request, Bus(model, request.forecast, valuation), hedge)
-    result = search(model, deadline, settings.gap)
+    parts, result = _search(request, valuation, deadline, hedge)
     if result is None:
         return assemble(request, fallback_outcomes(request, valuation), "fallback", None, time.monotonic() - started)
     outcomes = parts.read(result.solution)
     # The spinning reserve may have kept energy from the load. If so, try again with a cheaper reserve shortfall.
     if parts.reserve and (unserved_kwh := _unserved_kwh(request, outcomes)) > NEGLIGIBLE_KWH:
         parts.reserve.give_way_to_load()
-        second = search(model, deadline, settings.gap)
+        second = search(parts.bus.model, deadline, settings.gap)
         if second and _unserved_kwh(request, others := parts.read(second.solution)) < unserved_kwh - NEGLIGIBLE_KWH:
             result, outcomes = second, others
     seconds = time.monotonic() - started
@@ -87,6 +86,32 @@ def _search_plan(request: PlanRequest, valuation: Valuation, started: float, hed
         return plan
     fallback = assemble(request, fallback_outcomes(request, valuation), "fallback", None, seconds)
     return fallback if _beats(fallback, plan, request, valuation) else plan
+
+
+def _search(
+    request: PlanRequest, valuation: Valuation, deadline: float, hedge: Hedge | None
+) -> tuple[SiteParts, SearchResult | None]:
+    """Solve by the fastest method that proves the gap: the LP alone, dynamic programming, or branch and bound."""
+
+    def build() -> SiteParts:
+        return SiteParts(request, Bus(Model(valuation.price_scale), request.forecast, valuation), hedge)
+
+    parts, gap = build(), request.site.planner.gap
+    model = parts.bus.model
+    if hedge or not can_settle(request, parts):
+        return parts, search(model, deadline, gap)
+    is_hard = parts.grid.pays_to_resell.any() if parts.grid else bool(parts.generators)
+    if not is_hard and (result := solve_relaxation(model, deadline)):
+        return parts, result
+    if (bound := settle(parts, deadline, gap)) is None:
+        return parts, search(model, deadline, gap)
+    settled = (found := search(model, deadline, gap)) and with_bound(model, found, bound, gap)
+    if settled and settled.optimal:
+        return parts, settled
+    whole = build()
+    result = search(whole.bus.model, deadline, gap)
+    is_better = result and (not settled or result.optimal or result.solution.objective < settled.solution.objective)
+    return (whole, result) if is_better else (parts, settled)
 
 
 def _beats(fallback: Plan, found: Plan, request: PlanRequest, valuation: Valuation) -> bool:

@@ -59,6 +59,21 @@ def search(model: Model, deadline: float, gap: float) -> SearchResult | None:
     return min(filter(None, results), key=lambda result: result.solution.objective, default=None)
 
 
+def solve_relaxation(model: Model, deadline: float) -> SearchResult | None:
+    """Return the optimum of the LP relaxation, if that happens to meet every constraint."""
+    solution = Program(model).solve(deadline)
+    if solution is None or not _is_feasible(model, solution):
+        return None
+    is_whole = all(np.abs(solution[each] - solution[each].round()).max() <= _ZERO for each in model.binaries)
+    return SearchResult(solution, 0.0, optimal=True) if is_whole else None
+
+
+def with_bound(model: Model, result: SearchResult, bound: float, gap: float) -> SearchResult:
+    """Return the result of a model with fixed binaries, judged by a lower bound on the model that it was before."""
+    reached = _gap(model, result.solution, bound)
+    return SearchResult(result.solution, reached, optimal=reached <= max(gap, _CLOSE_GAP))
+
+
 def _search_and_descend(model: Model, deadline: float, gap: float) -> SearchResult | None:
     result, program = _search(model, deadline, gap)
     if result is None:

@@ -28,7 +28,7 @@ class SiteParts:
                 generators[name] = GeneratorPart(site.generators[name], bus, request)
             elif name in models:
                 models[name].build(bus)
-        self._parts = ({GRID: grid} if grid else {}), batteries, generators, models
+        self.bus, self.grid, self.batteries, self.generators, self.others = bus, grid, batteries, generators, models
         for name, battery in site.batteries.items():
             if hedge:
                 batteries[name].follow(hedge.batteries[name].power_kw)
@@ -45,4 +45,5 @@ class SiteParts:
         self.reserve = ReserveRequirement(request, bus, batteries, generators) if has_reserve else None
 
     def read(self, solution: Solution) -> dict[str, Outcome]:
-        return {name: part.read(solution) for parts in self._parts for name, part in parts.items()}
+        tables = {GRID: self.grid} if self.grid else {}, self.batteries, self.generators, self.others
+        return {name: part.read(solution) for parts in tables for name, part in parts.items()}

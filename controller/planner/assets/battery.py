@@ -11,7 +11,7 @@ from gridhelm.controller.planner.assets.life import Wear
 from gridhelm.controller.planner.assets.storage import add_storage_balance, add_terminal_constraint
 from gridhelm.controller.planner.bus import Bus
 from gridhelm.controller.planner.curves import wear_cost
-from gridhelm.controller.planner.model import Constraints, Solution, Variables
+from gridhelm.controller.planner.model import Constraints, Mask, Solution, Variables
 from gridhelm.controller.planner.request import PlanRequest, terminal_soc
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Battery
@@ -21,17 +21,20 @@ from gridhelm.controller.site.battery import Absorption
 _CYCLE_TIE_COST = 2.0
 # This is below every other tie-breaking cost. It keeps an excess tight, so it does not seem to violate a constraint.
 _EXCESS_TIE_COST = 0.01
-_ROUNDING_KWH = 1e-9
+_ROUNDING_KWH = _ROUNDING_SOC = 1e-9
 
 
 class BatteryPart:
     def __init__(self, battery: Battery, bus: Bus, request: PlanRequest) -> None:
-        self._battery, self._bus, self._request = battery, bus, request
+        self.battery, self._bus, self._request = battery, bus, request
+        self.absorption: Absorption | None = None
+        """The absorption stage, if it can bind."""
+        self.backup: duties.Backup | None = None
         self._name, self._model = battery.name, bus.model
         self._start_soc = request.state.soc[battery.name]
-        self._start_kwh = self._start_soc * battery.capacity_kwh
-        self._kept = (1 - battery.self_discharge_per_hour) ** bus.forecast.hours
-        self._at_rest_kwh = self._start_kwh * self._kept.cumprod()
+        self.start_kwh = self._start_soc * battery.capacity_kwh
+        self.kept = (1 - battery.self_discharge_per_hour) ** bus.forecast.hours
+        self._at_rest_kwh = self.start_kwh * self.kept.cumprod()
         self.charge = bus.power(f"{battery.name}.charge", -1, battery.max_charge_kw)
         round_trip = battery.charge_efficiency * battery.discharge_efficiency
         price, tie = battery.wear_cost_per_kwh, _CYCLE_TIE_COST / round_trip
@@ -39,14 +42,14 @@ class BatteryPart:
         bus.one_way_at_a_time(self.discharge, self.charge)
         floor_kwh, ceiling_kwh = battery.soc_min * battery.capacity_kwh, battery.soc_max * battery.capacity_kwh
         # A battery that starts outside its SoC range may stay there.
-        min_kwh, max_kwh = np.minimum(floor_kwh, self._at_rest_kwh), max(ceiling_kwh, self._start_kwh)
+        min_kwh, max_kwh = np.minimum(floor_kwh, self._at_rest_kwh), max(ceiling_kwh, self.start_kwh)
         self.stored = bus.variables(f"{battery.name}.stored", lower=min_kwh, upper=max_kwh)
         dt = bus.forecast.hours
         draws = (self.charge, -dt * battery.charge_efficiency), (self.discharge, dt / battery.discharge_efficiency)
-        self._storage = add_storage_balance(bus, self.stored, self._start_kwh, self._kept, *draws)
+        self._storage = add_storage_balance(bus, self.stored, self.start_kwh, self.kept, *draws)
         if self.stored.lower[-1] < floor_kwh - _ROUNDING_KWH:
             self._add_floor(floor_kwh)
-        if self._start_kwh > ceiling_kwh + _ROUNDING_KWH:
+        if self.start_kwh > ceiling_kwh + _ROUNDING_KWH:
             self._add_ceiling(ceiling_kwh)
         if battery.absorption:
             self._add_absorption(battery.absorption)
@@ -66,11 +69,26 @@ class BatteryPart:
             power.upper = target_kw.clip(0.0, power.upper)
             power.cost -= self._bus.valuation.hedge_penalty * self._bus.forecast.hours
 
+    def fix(self, charges: Mask, discharges: Mask, stored_kwh: Floats) -> None:
+        """Fix its direction in these steps, and its charging stage to that of this path of the stored energy."""
+        self.charge.upper, self.discharge.upper = self.charge.upper * ~discharges, self.discharge.upper * ~charges
+        if self.absorption:
+            is_absorbing = stored_kwh > (self.absorption.soc + _ROUNDING_SOC) * self.battery.capacity_kwh
+            bulk, absorbed = self._stages
+            bulk.upper, absorbed.upper = bulk.upper * ~is_absorbing, absorbed.upper * is_absorbing
+
+    def terminal_cost(self) -> tuple[Floats, Floats]:
+        """Return the corners of the cost of ending with each energy: the energies, and the costs."""
+        capacity_kwh, target = self.battery.capacity_kwh, terminal_soc(self.battery, self._start_soc) or 0.0
+        stored_kwh = np.unique([0.0, target * capacity_kwh, capacity_kwh])
+        short_kwh = np.maximum(target * capacity_kwh - stored_kwh, 0.0)
+        return stored_kwh, self.stored.cost[-1] * stored_kwh + self._bus.valuation.soc_penalty(self.battery) * short_kwh
+
     def read(self, solution: Solution) -> Outcome:
         power_kw = solution[self.discharge] - solution[self.charge]
-        soc = solution[self.stored] / self._battery.capacity_kwh
+        soc = solution[self.stored] / self.battery.capacity_kwh
         stored_value = 0.0 - solution.marginal_cost(self._storage)
-        return battery_outcome(self._battery, self._request, power_kw, soc, stored_value)
+        return battery_outcome(self.battery, self._request, power_kw, soc, stored_value)
 
     def _add_floor(self, floor_kwh: float) -> None:
         """Add the minimum SoC as a soft constraint: `discharge[t] * below[t] = 0`, `below[t] <= below[t-1] + sunk[t]`.
@@ -80,8 +98,8 @@ class BatteryPart:
         """
         below, growth = self._add_excess("below_min", floor_kwh, -1)
         self._model.add_complementarity(self.discharge, below)
-        penalty = self._bus.valuation.soc_penalty(self._battery)
-        sunk = self._bus.variables(f"{self._name}.sunk", upper=floor_kwh * (1 - self._kept), cost=penalty)
+        penalty = self._bus.valuation.soc_penalty(self.battery)
+        sunk = self._bus.variables(f"{self._name}.sunk", upper=floor_kwh * (1 - self.kept), cost=penalty)
         self._model.add_terms(growth.index, sunk.index, -1.0)
 
     def _add_ceiling(self, ceiling_kwh: float) -> None:
@@ -94,24 +112,25 @@ class BatteryPart:
         `absorbed` is the energy above the threshold. A step thus ends at or below the threshold, or it charges slowly.
         This is Luna et al. 2017, eq. 11-16, with complementarity in place of a binary in every step.
         """
-        threshold_kwh = absorption.soc * self._battery.capacity_kwh
-        bulk_kw = self._battery.max_charge_kw - absorption.max_kw
+        threshold_kwh = absorption.soc * self.battery.capacity_kwh
+        bulk_kw = self.battery.max_charge_kw - absorption.max_kw
         band_kwh = self.stored.upper[0] - threshold_kwh
         if bulk_kw <= 0 or band_kwh <= _ROUNDING_KWH:
             return
         bulk = self._bus.variables(f"{self._name}.bulk", upper=bulk_kw)
         self._bus.constraints(f"{self._name}.absorption", (self.charge, 1.0), (bulk, -1.0), upper=absorption.max_kw)
         absorbed, growth = self._add_excess("absorbed", threshold_kwh, 1)
-        growth.upper[:] += absorption.max_kw * self._battery.charge_efficiency * self._bus.forecast.hours
+        growth.upper[:] += absorption.max_kw * self.battery.charge_efficiency * self._bus.forecast.hours
         self._model.add_complementarity(bulk, absorbed)
+        self.absorption, self._stages = absorption, (bulk, absorbed)
 
     def _add_options(self) -> None:
         """Add the constraints and costs that the site file may switch on."""
-        battery, bus = self._battery, self._bus
+        battery, bus = self.battery, self._bus
         if battery.soc_reserve > battery.soc_min and bus.forecast.grid_up.any():
-            duties.add_backup(battery, bus, self._at_rest_kwh, self.stored, self.discharge)
+            self.backup = duties.add_backup(battery, bus, self._at_rest_kwh, self.stored, self.discharge)
         if (life := battery.life) and life.weight and life.replacement_cost:
-            self._model.nonlinear_costs.append(Wear(battery, life, bus, self._start_kwh, self.stored, self.discharge))
+            self._model.nonlinear_costs.append(Wear(battery, life, bus, self.start_kwh, self.stored, self.discharge))
         if battery.full_charge_every:
             duties.add_full_charges(battery, battery.full_charge_every, bus, self._request.state, self.stored)
         if battery.full_rate_only:
@@ -131,7 +150,7 @@ class BatteryPart:
 
     def _add_terminal_condition(self) -> None:
         """Add the terminal value, `-value * e[end]` in the objective, or else a terminal constraint."""
-        battery, valuation = self._battery, self._bus.valuation
+        battery, valuation = self.battery, self._bus.valuation
         if battery.soc_final == "value":
             self.stored.cost[-1] = -valuation.terminal_value(battery)
             if value := valuation.peak_shaving_value(battery):
@@ -142,7 +161,7 @@ class BatteryPart:
 
     def _add_peak_shaving_value(self, value: float) -> None:
         """Add the terminal value for peak shaving, `value * kept`, where `kept <= e[end] - e_min` up to a limit."""
-        max_kwh = self._bus.valuation.peak_shaving_kwh(self._battery)
+        max_kwh = self._bus.valuation.peak_shaving_kwh(self.battery)
         kept = self._model.add_variables(f"{self._name}.for_peaks", 1, upper=max_kwh, cost=-value)
         terms = (self.stored.index[-1:], 1.0), (kept.index, -1.0)
         self._model.add_constraints(kept.name, 1, *terms, lower=self.stored.lower[-1])
@@ -158,7 +177,7 @@ class BatteryPart:
         bus.constraints(name, (self.stored, side), (excess, -1.0), upper=side * level_kwh)
         excess.tie_cost[:] = _EXCESS_TIE_COST * bus.forecast.hours / bus.forecast.hours.sum()
         growth = bus.constraints(f"{name}.growth", (excess, 1.0), previous=(excess, -1.0), upper=0.0)
-        growth.upper[0] = max(side * (self._start_kwh - level_kwh), 0.0)
+        growth.upper[0] = max(side * (self.start_kwh - level_kwh), 0.0)
         return excess, growth
 
 

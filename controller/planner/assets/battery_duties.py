@@ -1,6 +1,7 @@
 """Models two duties of a battery: a backup reserve for outages, and the periodic full charge that lead-acid needs."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,14 @@ _ROUNDING_SECONDS = 1e-3
 _ROUNDING_SOC = 1e-5
 
 
-def add_backup(battery: Battery, bus: Bus, at_rest_kwh: Floats, stored: Variables, discharge: Variables) -> None:
+class Backup(NamedTuple):
+    min_kwh: Floats
+    """The reserve in each step. The battery is not discharged below it."""
+    price: Floats
+    """The penalty for each kWh that is missing at the end of each step."""
+
+
+def add_backup(battery: Battery, bus: Bus, at_rest_kwh: Floats, stored: Variables, discharge: Variables) -> Backup:
     """Add the backup reserve as a soft constraint: `e[t] + below[t] >= reserve` and `discharge[t] * below[t] = 0`.
 
     It applies only while the grid is up. Each hour below the reserve has a penalty cost, so that it is soon refilled.
@@ -32,6 +40,7 @@ def add_backup(battery: Battery, bus: Bus, at_rest_kwh: Floats, stored: Variable
     min_kwh = np.where(forecast.grid_up, reserve_kwh, 0.0)
     bus.constraints(f"{battery.name}.reserve", (stored, 1.0), (below, 1.0), lower=min_kwh)
     bus.model.add_complementarity(discharge, below)
+    return Backup(min_kwh, below.cost)
 
 
 def backup_warnings(battery: Battery, forecast: Forecast, soc: Floats) -> Iterator[str]:

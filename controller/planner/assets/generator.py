@@ -34,6 +34,7 @@ class UnitCommitment:
         self, name: str, bus: Bus, state: GeneratorState, min_up: float, min_down: float, barred: Mask
     ) -> None:
         self._bus, self._begins = bus, bus.forecast.edges[:-1]
+        self.was_on, self._min_up, self._min_down = state.on, min_up, min_down
         held = self._begins - self._begins[0] + state.seconds < (min_up if state.on else min_down) - _ROUNDING_SECONDS
         self.held_on: Mask = held & state.on & ~np.logical_or.accumulate(barred)
         held_off = (held & (not state.on)) | barred
@@ -43,6 +44,15 @@ class UnitCommitment:
         last_barred = np.maximum.accumulate(barred * np.arange(len(barred)))
         self._add_minimum_time(self.start, min_up, on_factor=-1.0, upper=0.0, since=last_barred)
         self._add_minimum_time(self.stop, min_down, on_factor=1.0, upper=1.0)
+
+    def steps_held(self, *, is_on: bool) -> Indices:
+        """Return for how many steps after each one a start in it, or else a stop, holds the unit."""
+        ends = self._begins + (self._min_up if is_on else self._min_down) - _ROUNDING_SECONDS
+        return np.maximum(self._begins.searchsorted(ends) - np.arange(len(ends)) - 1, 0)
+
+    def fix(self, on: Mask) -> None:
+        """Fix the commitment, which then needs no binaries."""
+        self.on.lower, self.on.upper, self.on.integer = 1.0 * on, 1.0 * on, False
 
     def _add_state_transition(self, name: str, was_on: bool) -> None:
         """Add the state transition of unit commitment: `on[t] - on[t-1] = start[t] - stop[t]`.
@@ -71,7 +81,7 @@ class GeneratorPart:
     """One generator in the model. `power` is its output. What the site cannot take is dumped, with a warning."""
 
     def __init__(self, generator: Generator, bus: Bus, request: PlanRequest) -> None:
-        self._generator, self._bus, self._request = generator, bus, request
+        self.generator, self._bus, self._request = generator, bus, request
         self._state = request.state.generator(generator.name)
         self._barred = bus.forecast.grid_up & generator.island_only
         self._before_kw = power_before_kw(generator, self._state)
@@ -79,6 +89,8 @@ class GeneratorPart:
         price = bus.valuation.fuel_price(request.site.price_per_kwh(generator)) * _later_is_cheaper(request, bus)
         tie = _RUNNING_TIE_COST * bus.prefer_late
         self.power = bus.power(f"{generator.name}.power", 1, generator.max_kw, price=price, tie=tie)
+        self.commitment: UnitCommitment | None = None
+        """A heat-led generator has none."""
         self.on, forced_kw = self._follow_heat() if generator.is_heat_led else self._commit()
         self._outputs = [(self.power, 1.0)]
         if forced_kw.any():
@@ -89,24 +101,39 @@ class GeneratorPart:
             for output, sign in self._outputs:
                 bus.model.add_terms(bus.heat.index, output.index, sign * generator.heat.per_kwh)
 
+    @property
+    def flows(self) -> list[Variables]:
+        """Its variables in the power balance."""
+        return [output for output, _ in self._outputs]
+
+    def cost_curve(self) -> tuple[Floats, list[tuple[float, Floats]]]:
+        """Return each step's cost at `min_kw` as the model has it, and the width and price of each segment above."""
+        generator, tangents_kw = self.generator, _tangents_kw(self.generator)
+        square_price = generator.quadratic_cost * self._bus.valuation.outage_probability * self._bus.forecast.hours
+        widths_kw = np.diff([generator.min_kw, *(tangents_kw[:-1] + tangents_kw[1:]) / 2, generator.max_kw]).tolist()
+        segments = [
+            (kw, self.power.cost + 2 * at * square_price) for kw, at in zip(widths_kw, tangents_kw, strict=True)
+        ]
+        return self.on.cost + generator.min_kw * (self.power.cost + generator.min_kw * square_price), segments
+
     def read(self, solution: Solution) -> Outcome:
         on = solution[self.on] > 0.5
         power_kw = np.where(on, sum(sign * solution[output] for output, sign in self._outputs), 0.0)
-        return generator_outcome(self._generator, self._request, on, power_kw, solution[self.power] - power_kw)
+        return generator_outcome(self.generator, self._request, on, power_kw, solution[self.power] - power_kw)
 
     def _follow_heat(self) -> tuple[Variables, Floats]:
         """Fix the power of a heat-led CHP unit (Kong et al. 2016, section 5.2). Return the same as `_commit`."""
-        led_kw = self._request.heat_led_kw[self._generator.name]
+        led_kw = self._request.heat_led_kw[self.generator.name]
         self.power.lower[:] = self.power.upper[:] = led_kw
-        return self._bus.variables(f"{self._generator.name}.on", lower=np.sign(led_kw), upper=np.sign(led_kw)), led_kw
+        return self._bus.variables(f"{self.generator.name}.on", lower=np.sign(led_kw), upper=np.sign(led_kw)), led_kw
 
     def _commit(self) -> tuple[Variables, Floats]:
         """Add unit commitment with its running and start costs (Zhao 2012, eq. 3.1).
 
         Return the `on` variables, and the power that the generator must produce whatever the plan decides.
         """
-        generator, bus = self._generator, self._bus
-        commitment = UnitCommitment(
+        generator, bus = self.generator, self._bus
+        self.commitment = commitment = UnitCommitment(
             generator.name, bus, self._state, generator.min_up, generator.min_down, self._barred
         )
         commitment.on.cost[:] = generator.cost_per_hour * bus.forecast.hours * bus.valuation.outage_probability
@@ -120,7 +147,7 @@ class GeneratorPart:
 
     def _add_generation_limits(self, on: Variables) -> None:
         """Add the generation limits: `min_kw * on[t] <= p[t] <= max_kw * on[t]` (Zhao 2012, section 3.1)."""
-        generator = self._generator
+        generator = self.generator
         self._bus.constraints(f"{generator.name}.max", (self.power, 1.0), (on, -generator.max_kw), upper=0.0)
         if generator.min_kw:
             self._bus.constraints(f"{generator.name}.min", (self.power, 1.0), (on, -generator.min_kw), lower=0.0)
@@ -131,12 +158,10 @@ class GeneratorPart:
         There is one tangent for each power `k`. Tangents that are `d` apart are below `p^2` by `d^2 / 4` at most.
         The curve is that of Zhao 2012, section 3.1.
         """
-        generator, max_kw = self._generator, self._generator.max_kw
-        error = _FUEL_ERROR * float(fuel_per_hour(generator, max_kw))
-        pieces = math.ceil((max_kw - generator.min_kw) / (2 * math.sqrt(error / generator.quadratic_cost)))
+        generator, max_kw = self.generator, self.generator.max_kw
         price = generator.quadratic_cost * max_kw * self._bus.valuation.outage_probability
         square = self._bus.flow(f"{generator.name}.square", max_kw, price=price)
-        for kw in np.linspace(generator.min_kw, max_kw, pieces + 1).tolist():
+        for kw in _tangents_kw(generator).tolist():
             terms = (square, 1.0), (self.power, -2 * kw / max_kw), (on, kw * kw / max_kw)
             self._bus.constraints(f"{generator.name}.tangent", *terms, lower=0.0)
 
@@ -146,13 +171,13 @@ class GeneratorPart:
         Up: `p[t] - p[t-1] <= ramp * (on[t] - start[t]) + start_kw * start[t] - min_kw * stop[t]`.
         Down: `p[t-1] - p[t] <= ramp * (on[t] - start[t]) - min_kw * start[t] + start_kw * stop[t]`.
         """
-        name, min_kw, bus, power = self._generator.name, self._generator.min_kw, self._bus, self.power
+        name, min_kw, bus, power = self.generator.name, self.generator.min_kw, self._bus, self.power
         ramp_kw, start_kw = self._ramp_kw, self._start_ramp_kw
         p0_kw = np.append(self._before_kw, np.zeros(len(ramp_kw) - 1))
         for way, sign, at_start, at_stop in (("up", 1, start_kw, -min_kw), ("down", -1, -min_kw, start_kw)):
             terms = (commitment.on, -ramp_kw), (commitment.start, ramp_kw - at_start), (commitment.stop, -at_stop)
             # A transfer switch takes the load off at once.
-            upper = sign * p0_kw + self._barred * 2 * self._generator.max_kw
+            upper = sign * p0_kw + self._barred * 2 * self.generator.max_kw
             bus.constraints(f"{name}.ramp_{way}", (power, sign), *terms, previous=(power, -sign), upper=upper)
 
     def _forced_kw(self, held_on: Mask) -> Floats:
@@ -161,8 +186,16 @@ class GeneratorPart:
         for step, ramp_kw in enumerate(self._ramp_kw.tolist()):
             if self._barred[step] or (not held_on[step] and power_kw <= self._start_ramp_kw[step]):
                 break
-            forced_kw[step] = power_kw = max(power_kw - ramp_kw, self._generator.min_kw)
+            forced_kw[step] = power_kw = max(power_kw - ramp_kw, self.generator.min_kw)
         return forced_kw
+
+
+def _tangents_kw(generator: Generator) -> Floats:
+    """Return the powers at which the model's fuel cost touches the exact curve."""
+    error = _FUEL_ERROR * float(fuel_per_hour(generator, generator.max_kw))
+    spacing_kw = 2 * math.sqrt(error / generator.quadratic_cost) if generator.quadratic_cost else math.inf
+    pieces = math.ceil((generator.max_kw - generator.min_kw) / spacing_kw)
+    return np.linspace(generator.min_kw, generator.max_kw, pieces + 1)
 
 
 def _later_is_cheaper(request: PlanRequest, bus: Bus) -> Floats:

@@ -1,12 +1,13 @@
 """Models the grid connection, which imports or exports at its prices and within limits that may vary."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from gridhelm.controller.planner.assets.base import NEGLIGIBLE_KWH, Outcome
 from gridhelm.controller.planner.bus import Bus
-from gridhelm.controller.planner.model import Solution
+from gridhelm.controller.planner.model import Mask, Solution
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import HOUR
@@ -26,6 +27,11 @@ class GridPart:
             self._add_contracted_power(grid.contract)
         if grid.demand_charge:
             self._add_peak_shaving(grid.demand_charge)
+
+    @cached_property
+    def pays_to_resell(self) -> Mask:
+        """The steps in which export earns more than import costs. Read it after `Bus.close`."""
+        return (self.bought.cost + self.sold.cost < 0) & (self.bought.upper > 0) & (self.sold.upper > 0)
 
     def _add_contracted_power(self, contract: Contract) -> None:
         """Add the contracted power as a soft constraint: `import[t] - excess[t] <= kw` (Kong et al. 2016, eq. 6)."""

@@ -54,5 +54,6 @@ def test_a_search_that_is_cut_short_is_never_worse_than_the_rule(monkeypatch, ma
         return replace(search(model, deadline, gap), gap=0.6, optimal=False)
 
     monkeypatch.setattr(planner, "search", cut_short)
+    monkeypatch.setattr(planner, "can_settle", lambda request, parts: False)
     found = make_plan(site_request(ISLAND, {"house": [4] * 6}))
     assert (found.status, found.unserved_kw.sum()) == (status, approx(0))

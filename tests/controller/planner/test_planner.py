@@ -201,6 +201,7 @@ class TestTimeLimit:
 
     def test_a_search_that_is_cut_short_gives_its_best_plan_and_gap(self, monkeypatch):
         monkeypatch.setattr("gridhelm.controller.planner.search._SEARCH_SHARE", 0)
+        monkeypatch.setattr("gridhelm.controller.planner.dynamic.settle._TIME_SHARE", -1)
         random = np.random.default_rng(1)
         plan = planned(random.uniform(0.05, 0.1, 576), 0.15, random.uniform(0, 3, 576), store=battery(**LOSSY))
         assert plan.status == "feasible"

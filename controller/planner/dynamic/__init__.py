@@ -1,0 +1,1 @@
+"""Dynamic programming over the energy of one battery, which settles the binaries of a hard plan."""
