@@ -3,6 +3,7 @@
 from benchmarks import (
     clients,
     crowd,
+    cycle_charging,
     decision,
     faults,
     footprint,
@@ -27,6 +28,7 @@ main(
     savings.run,
     planning.run,
     island.run,
+    cycle_charging.run,
     guo.run,
     zhao.run,
     sizing.run,

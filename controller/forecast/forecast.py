@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,8 @@ class Forecast:
     """The trajectories that may come about instead. Their weights add up to 1."""
     past_net_kw: Curve | None = None
     """The net load of the last weeks, with NaN for gaps. It is given only with scenarios and a demand charge."""
+    outages: "OutageRisk | None" = None
+    """The risk of a grid that has failed often. It is given only with scenarios."""
 
     def __getitem__(self, key: str) -> Floats:
         return self.values[key]
@@ -64,6 +67,13 @@ class Scenario:
     weight: float
     values: Mapping[str, Floats]
     """The trajectories of the uncertain keys. In the first step all scenarios agree on what is being measured."""
+
+
+class OutageRisk(NamedTuple):
+    """The probabilities that the grid has changed its state in the step after each one."""
+
+    fails: Floats
+    returns: Floats
 
 
 def forecast_from_series(site: Site, series: SiteSeries, edges: Floats) -> Forecast:

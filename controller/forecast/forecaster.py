@@ -10,6 +10,7 @@ from gridhelm.controller.forecast.external import external_forecast_for
 from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.forecast.given import GivenSeries
 from gridhelm.controller.forecast.history import recorded_curve
+from gridhelm.controller.forecast.outages import OutageModel
 from gridhelm.controller.forecast.power import PowerModel
 from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.site_series import SiteSeries
@@ -47,12 +48,15 @@ class Forecaster:
         self._resolution = float(max(common, _FINEST_RESOLUTION))
         self._recorded = {key: recorded_curve(intervals) for key, intervals in (recorded or {}).items() if intervals}
         self._models = {key: PowerModel(site, key, self._resolution) for key in learned_keys(site)}
-        for key, model in self._models.items():
+        self._outages = OutageModel(site.zone, self._resolution)
+        self._histories = {key: model.history for key, model in self._models.items()}
+        self._histories[AVAILABLE] = self._outages.history
+        for key, history in self._histories.items():
             if curve := self._recorded.pop(key, None):
                 # A clock that is earlier than all records is wrong, and they are still of use.
-                model.history.add_curve(curve, now if curve.start < now else curve.end)
+                history.add_curve(curve, now if curve.start < now else curve.end)
             if key in known.curves:
-                model.history.add_curve(known.curves[key], now)
+                history.add_curve(known.curves[key], now)
         self.know(known)
 
     def know(self, known: SiteSeries) -> None:
@@ -67,8 +71,8 @@ class Forecaster:
 
     def observe(self, time: float, seconds: float, values: Mapping[str, float]) -> None:
         for key, value in values.items():
-            if key in self._models and math.isfinite(value):
-                self._models[key].history.add(time, seconds, value)
+            if key in self._histories and math.isfinite(value):
+                self._histories[key].add(time, seconds, value)
 
     def forecast(self, edges: Floats, present: Mapping[str, float]) -> Forecast:
         """Return the forecast from `edges[0]`, which is now, without the grid's limits. `present` is being measured."""
@@ -79,7 +83,9 @@ class Forecaster:
         }
         count = self._site.planner.scenarios
         scenarios = joint_scenarios(ensembles, self._signs, np.diff(edges) / HOUR, count) if count > 1 else ()
-        return Forecast(edges, values, scenarios, self._past_net_kw(edges.item(0), values) if scenarios else None)
+        if not scenarios:
+            return Forecast(edges, values)
+        return Forecast(edges, values, scenarios, self._past_net_kw(edges.item(0), values), self._outages.risk(edges))
 
     def expected(self, key: str, edges: Floats, present: float | None = None) -> Floats:
         if key == AVAILABLE:

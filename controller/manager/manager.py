@@ -104,7 +104,8 @@ class Manager:
     def history_keys(self) -> list[str]:
         """The series keys whose history `restore` can use."""
         columns = [key for key, source in self._site.sources.items() if isinstance(source, Column)]
-        return columns + modelled_keys(self._site)
+        outages = [AVAILABLE] if self._site.grid and AVAILABLE not in columns else []
+        return columns + outages + modelled_keys(self._site)
 
     def learn(self, curves: Mapping[str, Curve]) -> None:
         """Take converted series that have arrived, by key. Any change to the time ahead brings a new plan."""

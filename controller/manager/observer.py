@@ -16,6 +16,7 @@ from gridhelm.controller.series.times import next_boundary
 from gridhelm.controller.site import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, Site
 from gridhelm.controller.site.column import Column
 from gridhelm.controller.supervisor.bounds import smaller
+from gridhelm.controller.supervisor.policy import GridLimits
 from gridhelm.controller.supervisor.snapshot import Conditions, Decision
 
 # The present is a mean over the step so far, or about this time if less, so that one kettle does not shape a plan.
@@ -61,6 +62,7 @@ class Observer:
         self.present = {**conditions.available_kw, **conditions.load_kw, **conditions.thermal_kw}
         self._grid_up = conditions.grid_up
         self.forecaster.observe(conditions.time, conditions.seconds, self.present)
+        self._see_grid(conditions.time, conditions.seconds, self.limits.at(conditions.time, conditions.seconds))
 
     def see_tick(
         self, time: float, decision: Decision, *, grid_up: bool, learn: bool = True, is_whole: bool = True
@@ -82,9 +84,15 @@ class Observer:
             return
         if learn:
             self.forecaster.observe(time - seconds, seconds, values)
+            self._see_grid(time - seconds, seconds, self.limits.at(time))
         kept = self._averaged_seconds / (self._averaged_seconds + seconds) if seconds else 1.0
         self._averaged_seconds = smaller(self._averaged_seconds + seconds, _SMOOTHING_SECONDS)
         self.present = {key: value + kept * (self.present.get(key, value) - value) for key, value in values.items()}
+
+    def _see_grid(self, time: float, seconds: float, limits: GridLimits) -> None:
+        """Learn whether the grid was there. A planned outage says nothing of its failures."""
+        if limits.in_service:
+            self.forecaster.observe(time, seconds, {AVAILABLE: float(self._grid_up)})
 
     def _attribute(self, time: float, decision: Decision, load_kw: float) -> dict[str, float]:
         """Return each source's available power and each load's power. Loads with no meter share what is left."""

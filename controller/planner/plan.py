@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from gridhelm.controller.planner.explain import explain
+from gridhelm.controller.planner.model import Mask
 from gridhelm.controller.planner.plan_data import PlanData
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.curve import Floats
@@ -31,6 +32,10 @@ class Hedge:
     batteries: Mapping[str, BatteryHedge]
     peak_kw: Floats | None
     """The demand peak to accept in each step, if there is a demand charge."""
+    on: Mapping[str, Mask] = field(default_factory=dict)
+    """The commitment of the generators, if the hedge has chosen it."""
+    exports: Mask | None = None
+    """The grid's direction in the steps in which export earns more than import costs, if the hedge has chosen it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,9 @@
 """Turns a request into a checked plan."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,10 +19,12 @@ from gridhelm.controller.planner.plan import Hedge, Plan
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.search import SearchResult, search, solve_relaxation, with_bound
 from gridhelm.controller.planner.site_model import SiteParts
-from gridhelm.controller.planner.stochastic.hedge import find_hedge
-from gridhelm.controller.planner.stochastic.scope import can_hedge
+from gridhelm.controller.planner.stochastic.commit import find_commitment
+from gridhelm.controller.planner.stochastic.hedge import find_hedge, grid_market
+from gridhelm.controller.planner.stochastic.scope import can_commit, can_hedge, has_convex_costs
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
+from gridhelm.controller.series.times import HOUR
 from gridhelm.controller.site import Site
 
 
@@ -38,31 +41,44 @@ def make_plan(request: PlanRequest, solver: str = "milp") -> Plan:
 
 
 def _solve_milp(request: PlanRequest) -> Plan:
-    """Solve the MILP, and hedge the batteries over the scenarios where that can pay.
+    """Solve the MILP, and hedge over the scenarios where that can pay.
 
-    Generators and loads that can shift are first scheduled by a deterministic plan on the expected trajectory.
+    Loads that can shift are first scheduled by a deterministic plan on the expected trajectory.
     """
     started, site = time.monotonic(), request.site
     valuation = Valuation(site, request.forecast, grid_may_return=request.grid_may_return)
-    if not can_hedge(request):
-        return _search_plan(request, valuation, started)
-    deterministic, scheduled_kw = None, np.zeros(request.forecast.steps)
-    if site.generators or any(model.shifts_load for model in asset_models(request).values()):
-        deterministic = _search_plan(request, valuation, started)
-        if deterministic.status != "optimal" or any(deterministic.on[name].any() for name in site.generators):
-            return deterministic
-        scheduled_kw = _scheduled_kw(site, deterministic)
-    if (hedge := find_hedge(request, valuation, scheduled_kw)) is None:
-        return deterministic or _search_plan(request, valuation, started)
+    deterministic = cache(partial(_search_plan, request, valuation, started))
+    commits = can_commit(request) and not has_convex_costs(request, grid_market(request, valuation))
+    if not (commits or can_hedge(request)):
+        return deterministic()
+    scheduled_kw, shifts_load = (
+        np.zeros(request.forecast.steps),
+        any(m.shifts_load for m in asset_models(request).values()),
+    )
+    if shifts_load or (site.generators and not commits):
+        if deterministic().status != "optimal" or (not commits and any(map(np.any, deterministic().on.values()))):
+            return deterministic()
+        scheduled_kw = _scheduled_kw(site, deterministic())
+    if (hedge := (find_commitment if commits else find_hedge)(request, valuation, scheduled_kw)) is None:
+        return deterministic()
     plan = _search_plan(request, valuation, started, hedge)
-    if plan.status == "fallback":
-        return deterministic or plan
+    # The hedge's model is the simpler one, and must not cost load that the full model can serve.
+    if plan.status == "fallback" or (commits and _serves_less(plan, deterministic)):
+        return deterministic()
     return replace(plan, hedge=hedge, stored_value={name: each.stored_value for name, each in hedge.batteries.items()})
+
+
+def _serves_less(plan: Plan, other: Callable[[], Plan]) -> bool:
+    hours = np.diff(plan.edges) / HOUR
+    unserved_kwh = float(plan.unserved_kw @ hours) - NEGLIGIBLE_KWH
+    return unserved_kwh > 0 and unserved_kwh > float(other().unserved_kw @ hours)
 
 
 def _scheduled_kw(site: Site, plan: Plan) -> Floats:
     """Return the power that the bus supplies besides the forecast loads."""
-    supplied_kw = sum((plan.power_kw[name] for name in (*site.batteries, *site.renewables)), plan.grid_kw)
+    supplied_kw = sum(
+        (plan.power_kw[name] for name in (*site.batteries, *site.renewables, *site.generators)), plan.grid_kw
+    )
     return supplied_kw - sum(plan.power_kw[name] for name in site.loads)
 
 

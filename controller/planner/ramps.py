@@ -20,3 +20,8 @@ def ramps_kw(generator: Generator, hours: float | Floats) -> tuple[Floats, Float
     """
     ramp_kw = np.minimum((generator.ramp_kw_per_hour or np.inf) * hours, generator.max_kw)
     return ramp_kw, np.maximum(ramp_kw, generator.min_kw)
+
+
+def has_ramp_limit(generator: Generator, hours: Floats) -> bool:
+    """Return whether its ramp limit can bind in any of these steps."""
+    return bool((ramps_kw(generator, hours)[0] < generator.max_kw).any())

@@ -41,8 +41,18 @@ class SiteParts:
         bus.close()
         if grid:
             grid.finish()
+        self._fix_binaries(hedge)
         has_reserve = site.planner.spinning_reserve is not None
         self.reserve = ReserveRequirement(request, bus, batteries, generators) if has_reserve else None
+
+    def _fix_binaries(self, hedge: Hedge | None) -> None:
+        if hedge is None:
+            return
+        for name, on in hedge.on.items():
+            if commitment := self.generators[name].commitment:
+                commitment.fix(on)
+        if self.grid and hedge.exports is not None:
+            self.grid.fix(hedge.exports)
 
     def read(self, solution: Solution) -> dict[str, Outcome]:
         tables = {GRID: self.grid} if self.grid else {}, self.batteries, self.generators, self.others

@@ -7,12 +7,12 @@ import numpy as np
 from gridhelm.controller.planner.assets.base import NEGLIGIBLE_KWH, Outcome
 from gridhelm.controller.planner.bus import Bus
 from gridhelm.controller.planner.curves import fuel_per_hour
+from gridhelm.controller.planner.minimum_times import ROUNDING_SECONDS, MinimumTimes
 from gridhelm.controller.planner.model import Indices, Mask, Solution, Variables
-from gridhelm.controller.planner.ramps import power_before_kw, ramps_kw
+from gridhelm.controller.planner.ramps import has_ramp_limit, power_before_kw, ramps_kw
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Generator
-from gridhelm.controller.supervisor.state import GeneratorState
 
 # The model's fuel cost is below the exact curve by this share of the full-load cost at most.
 _FUEL_ERROR = 0.001
@@ -20,39 +20,25 @@ _FUEL_ERROR = 0.001
 _RUNNING_TIE_COST = 3.0
 # This is well below the discount on the terminal value, so that no fuel is burnt late only to fill a store.
 _STEEPEST_TILT = 0.005
-_ROUNDING_SECONDS = 1e-3
 
 
 class UnitCommitment:
-    """The variables `on`, `start` and `stop` of one unit, without their costs. Only `on` has to be binary.
+    """The variables `on`, `start` and `stop` of one unit, without their costs. Only `on` has to be binary."""
 
-    `state` is the unit's state before the plan. If a minimum time is still running, it fixes `on` in the first steps.
-    In the `barred` steps the unit must be off, and that ends its minimum up time.
-    """
-
-    def __init__(
-        self, name: str, bus: Bus, state: GeneratorState, min_up: float, min_down: float, barred: Mask
-    ) -> None:
-        self._bus, self._begins = bus, bus.forecast.edges[:-1]
-        self.was_on, self._min_up, self._min_down = state.on, min_up, min_down
-        held = self._begins - self._begins[0] + state.seconds < (min_up if state.on else min_down) - _ROUNDING_SECONDS
-        self.held_on: Mask = held & state.on & ~np.logical_or.accumulate(barred)
-        held_off = (held & (not state.on)) | barred
-        self.on = bus.variables(f"{name}.on", lower=1.0 * self.held_on, upper=1.0 - held_off, integer=True)
+    def __init__(self, name: str, bus: Bus, times: MinimumTimes) -> None:
+        self.times, self._bus, self._begins = times, bus, times.begins
+        lower, upper = times.held_on.astype(float), (~times.held_off).astype(float)
+        self.on = bus.variables(f"{name}.on", lower=lower, upper=upper, integer=True)
         self.start, self.stop = bus.variables(f"{name}.start", upper=1.0), bus.variables(f"{name}.stop", upper=1.0)
-        self._add_state_transition(name, state.on)
-        last_barred = np.maximum.accumulate(barred * np.arange(len(barred)))
-        self._add_minimum_time(self.start, min_up, on_factor=-1.0, upper=0.0, since=last_barred)
-        self._add_minimum_time(self.stop, min_down, on_factor=1.0, upper=1.0)
-
-    def steps_held(self, *, is_on: bool) -> Indices:
-        """Return for how many steps after each one a start in it, or else a stop, holds the unit."""
-        ends = self._begins + (self._min_up if is_on else self._min_down) - _ROUNDING_SECONDS
-        return np.maximum(self._begins.searchsorted(ends) - np.arange(len(ends)) - 1, 0)
+        self._add_state_transition(name, times.was_on)
+        last_barred = np.maximum.accumulate(times.barred * np.arange(len(times.barred)))
+        self._add_minimum_time(self.start, times.min_up, on_factor=-1.0, upper=0.0, since=last_barred)
+        self._add_minimum_time(self.stop, times.min_down, on_factor=1.0, upper=1.0)
 
     def fix(self, on: Mask) -> None:
         """Fix the commitment, which then needs no binaries."""
-        self.on.lower, self.on.upper, self.on.integer = 1.0 * on, 1.0 * on, False
+        self.on.lower[:] = self.on.upper[:] = on
+        self.on.integer = False
 
     def _add_state_transition(self, name: str, was_on: bool) -> None:
         """Add the state transition of unit commitment: `on[t] - on[t-1] = start[t] - stop[t]`.
@@ -73,7 +59,7 @@ class UnitCommitment:
         These are the turn-on and turn-off inequalities of Rajan and Takriti (2005), whose relaxation is tight.
         """
         constraints = self._bus.constraints(f"{change.name}.min_time", (self.on, on_factor), upper=upper)
-        first = self._begins.searchsorted(self._begins - seconds + _ROUNDING_SECONDS, side="right")
+        first = self._begins.searchsorted(self._begins - seconds + ROUNDING_SECONDS, side="right")
         self._bus.model.add_window_terms(constraints, change, np.maximum(first, since))
 
 
@@ -133,17 +119,16 @@ class GeneratorPart:
         Return the `on` variables, and the power that the generator must produce whatever the plan decides.
         """
         generator, bus = self.generator, self._bus
-        self.commitment = commitment = UnitCommitment(
-            generator.name, bus, self._state, generator.min_up, generator.min_down, self._barred
-        )
+        times = MinimumTimes(generator, self._state, bus.forecast.edges, self._barred)
+        self.commitment = commitment = UnitCommitment(generator.name, bus, times)
         commitment.on.cost[:] = generator.cost_per_hour * bus.forecast.hours * bus.valuation.outage_probability
         commitment.start.cost[:] = generator.start_cost * bus.valuation.outage_probability
         self._add_generation_limits(commitment.on)
         if generator.quadratic_cost:
             self._add_fuel_curve(commitment.on)
-        if (self._ramp_kw < generator.max_kw).any():
+        if has_ramp_limit(generator, bus.forecast.hours):
             self._add_ramp_limits(commitment)
-        return commitment.on, self._forced_kw(commitment.held_on)
+        return commitment.on, self._forced_kw(times.held_on)
 
     def _add_generation_limits(self, on: Variables) -> None:
         """Add the generation limits: `min_kw * on[t] <= p[t] <= max_kw * on[t]` (Zhao 2012, section 3.1)."""

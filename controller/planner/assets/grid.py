@@ -33,6 +33,11 @@ class GridPart:
         """The steps in which export earns more than import costs. Read it after `Bus.close`."""
         return (self.bought.cost + self.sold.cost < 0) & (self.bought.upper > 0) & (self.sold.upper > 0)
 
+    def fix(self, exports: Mask) -> None:
+        """Fix its direction in the steps in which it would pay to import and export at once."""
+        self.bought.upper = self.bought.upper * ~(self.pays_to_resell & exports)
+        self.sold.upper = self.sold.upper * ~(self.pays_to_resell & ~exports)
+
     def _add_contracted_power(self, contract: Contract) -> None:
         """Add the contracted power as a soft constraint: `import[t] - excess[t] <= kw` (Kong et al. 2016, eq. 6)."""
         excess = self._bus.flow("grid.beyond_contract", np.inf, price=contract.penalty_per_kwh)

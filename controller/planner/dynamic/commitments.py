@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhelm.controller.planner.assets.generator import UnitCommitment
+from gridhelm.controller.planner.minimum_times import MinimumTimes
 
 Running = tuple[bool, ...]
 Commitment = tuple[tuple[bool, int], ...]
@@ -35,7 +35,7 @@ class Switch(NamedTuple):
 Switches = dict[Commitment, tuple[Switch, ...]]
 
 
-def commitment_graph(units: Sequence[UnitCommitment], steps: int, max_states: int) -> list[Switches] | None:
+def commitment_graph(units: Sequence[MinimumTimes], steps: int, max_states: int) -> list[Switches] | None:
     """Return the choices in every state that each step can begin in, or None if a step has too many states."""
     rules = [_rules(unit) for unit in units]
     states: tuple[Commitment, ...] = (tuple((unit.was_on, 0) for unit in units),)
@@ -48,8 +48,8 @@ def commitment_graph(units: Sequence[UnitCommitment], steps: int, max_states: in
     return graph
 
 
-def _rules(unit: UnitCommitment) -> list[_Rule]:
-    columns = unit.on.lower == 0, unit.on.upper > 0, unit.steps_held(is_on=True), unit.steps_held(is_on=False)
+def _rules(unit: MinimumTimes) -> list[_Rule]:
+    columns = ~unit.held_on, ~unit.held_off, unit.steps_held(unit.min_up), unit.steps_held(unit.min_down)
     return [_Rule(*row) for row in zip(*map(np.ndarray.tolist, columns), strict=True)]
 
 

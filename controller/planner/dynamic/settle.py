@@ -7,7 +7,7 @@ import numpy as np
 from gridhelm.controller.planner.assets.forecast_power import ForecastPowerPart
 from gridhelm.controller.planner.dynamic.commitments import commitment_graph
 from gridhelm.controller.planner.dynamic.recursion import Path, Recursion
-from gridhelm.controller.planner.ramps import ramps_kw
+from gridhelm.controller.planner.ramps import has_ramp_limit
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.site_model import SiteParts
 
@@ -31,7 +31,7 @@ def can_settle(request: PlanRequest, parts: SiteParts) -> bool:
         and not (battery.hybrid or battery.full_rate_only or battery.full_charge_every)
         and not (grid and (grid.demand_charge or grid.contract or grid.min_import_kw or grid.min_export_kw))
         and all(isinstance(part, ForecastPowerPart) for part in parts.others.values())
-        and all(not each.heat and (ramps_kw(each, hours)[0] >= each.max_kw).all() for each in site.generators.values())
+        and all(not each.heat and not has_ramp_limit(each, hours) for each in site.generators.values())
     )
 
 
@@ -41,7 +41,7 @@ def settle(parts: SiteParts, deadline: float, gap: float) -> float | None:
     Return None, and change nothing, if that would take too long.
     """
     units = [each.commitment for each in parts.generators.values() if each.commitment]
-    graph = commitment_graph(units, parts.bus.forecast.steps, _MAX_STATES)
+    graph = commitment_graph([unit.times for unit in units], parts.bus.forecast.steps, _MAX_STATES)
     now = time.monotonic()
     if not (path := graph and Recursion(parts, graph, gap).best_path(now + _TIME_SHARE * (deadline - now))):
         return None
@@ -58,7 +58,6 @@ def _fix_directions(parts: SiteParts, path: Path) -> None:
     # Where energy costs money to be rid of, it would pay to waste it in the battery's losses.
     pays_to_waste = never
     if grid := parts.grid:
-        grid.bought.upper = grid.bought.upper * ~(grid.pays_to_resell & path.exports)
-        grid.sold.upper = grid.sold.upper * ~(grid.pays_to_resell & ~path.exports)
+        grid.fix(path.exports)
         pays_to_waste = (grid.bought.cost < 0) | (grid.sold.cost > 0)
     store.fix(charges & pays_to_waste, ~charges & pays_to_waste, path.stored_kwh)

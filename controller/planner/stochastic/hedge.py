@@ -13,7 +13,7 @@ from gridhelm.controller.planner.stochastic.pool import Pool, pools
 from gridhelm.controller.planner.stochastic.scope import export_beats_import_soon, hedge_can_pay
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import EXPORT_PRICE
+from gridhelm.controller.site import EXPORT_PRICE, MAX_EXPORT, MAX_IMPORT
 from gridhelm.controller.site.grid import DemandCharge
 
 # A foreseen shortfall is spread over about this many hours, so each kWh of it raises the peak by 1 / hours kW.
@@ -28,12 +28,16 @@ def find_hedge(request: PlanRequest, valuation: Valuation, scheduled_kw: Floats)
     """
     forecast, grid = request.forecast, request.site.grid
     # The expected trajectory is the last column. It does not affect the levels.
-    net_kw = _net_kw(request, [*(each.values for each in forecast.scenarios), forecast.values]) + scheduled_kw[:, None]
+    net_kw = (
+        net_load_kw(request, [*(each.values for each in forecast.scenarios), forecast.values]) + scheduled_kw[:, None]
+    )
     weights = np.array([each.weight for each in forecast.scenarios])
-    ranked, market, peak_kw = pools(request), _market(request, valuation), None
+    ranked, market, peak_kw = pools(request), grid_market(request, valuation), None
     if export_beats_import_soon(market):
         return None
-    market = replace(market, sale_price=np.minimum(market.sale_price, market.buy_price))
+    # Where export would cost money, the surplus is curtailed.
+    export_kw, sale_price = market.export_kw * (market.sale_price >= 0), np.maximum(market.sale_price, 0.0)
+    market = replace(market, export_kw=export_kw, sale_price=np.minimum(sale_price, market.buy_price))
     if grid and (charge := grid.demand_charge) and charge.per_kw:
         peak_kw = accepted_peak_kw(request, charge, ranked, net_kw[:, :-1], weights)
         market = _with_peak_limit(market, charge, peak_kw)
@@ -45,14 +49,14 @@ def find_hedge(request: PlanRequest, valuation: Valuation, scheduled_kw: Floats)
         available_kwh = energy_grid_kwh(pool) + sum(each.start_kwh for each in backups)
         risk = surge_risk(request, market.import_kw.item(0), available_kwh)
         policy = LevelPolicy(pool, _with_backups(market, backups), net_kw[:, :-1])
-        levels = policy.optimise(weights, _terminal_cost(pool, request, valuation), risk)
+        levels = policy.optimise(weights, terminal_cost(pool, energy_grid_kwh(pool), request, valuation), risk)
         power_kw, stored_kwh = LevelPolicy(pool, market, net_kw).simulate(levels)
         batteries |= _by_battery(pool, levels, power_kw[:, -1], stored_kwh[:, -1])
         net_kw = net_kw - power_kw
     return Hedge(batteries, peak_kw)
 
 
-def _net_kw(request: PlanRequest, trajectories: Sequence[Mapping[str, Floats]]) -> Floats:
+def net_load_kw(request: PlanRequest, trajectories: Sequence[Mapping[str, Floats]]) -> Floats:
     """Return the net load, which is the load less PV and wind, by step and trajectory."""
     site, forecast = request.site, request.forecast
     net_kw = np.zeros((forecast.steps, len(trajectories)))
@@ -62,13 +66,15 @@ def _net_kw(request: PlanRequest, trajectories: Sequence[Mapping[str, Floats]]) 
     return net_kw
 
 
-def _market(request: PlanRequest, valuation: Valuation) -> Market:
-    forecast = request.forecast
-    # Where export would cost money, the surplus is curtailed.
-    export_kw = np.where(forecast[EXPORT_PRICE] < 0, 0.0, forecast.export_limit_kw)
+def grid_market(request: PlanRequest, valuation: Valuation) -> Market:
+    """Return the prices, and the limits that hold while the grid is up."""
+    forecast, lost_load = request.forecast, valuation.value_of_lost_load
+    excess_price, zeros = np.full(forecast.steps, lost_load), np.zeros(forecast.steps)
+    if request.site.grid is None:
+        return Market(forecast.hours, zeros, zeros, zeros, zeros, excess_price, lost_load)
+    import_kw, export_kw = (np.maximum(forecast[key], 0.0) for key in (MAX_IMPORT, MAX_EXPORT))
     sale_price = np.where(export_kw > 0, forecast[EXPORT_PRICE], 0.0)
-    lost_load = np.full(forecast.steps, valuation.value_of_lost_load)
-    return Market(forecast.hours, valuation.import_price, sale_price, forecast.import_limit_kw, export_kw, lost_load)
+    return Market(forecast.hours, valuation.import_price, sale_price, import_kw, export_kw, excess_price, lost_load)
 
 
 def _with_peak_limit(market: Market, charge: DemandCharge, peak_kw: Floats) -> Market:
@@ -87,12 +93,11 @@ def _with_backups(market: Market, backups: Sequence[Pool]) -> Market:
     return replace(market, import_kw=market.import_kw + steady_kw)
 
 
-def _terminal_cost(pool: Pool, request: PlanRequest, valuation: Valuation) -> Floats:
-    """Return the cost of ending at each point of the energy grid.
+def terminal_cost(pool: Pool, left_kwh: Floats, request: PlanRequest, valuation: Valuation) -> Floats:
+    """Return the cost of ending with each of these energies.
 
     It is the negative of the terminal value, or the penalty cost of missing the wanted SoC.
     """
-    left_kwh = energy_grid_kwh(pool)
     cost = np.zeros_like(left_kwh)
     for battery, share in zip(pool.batteries, pool.shares.tolist(), strict=True):
         if battery.soc_final == "value":

@@ -40,6 +40,7 @@ class Market:
     export_kw: Floats
     excess_price: Floats
     """The extra price of each kWh that is imported above `import_kw`."""
+    lost_load: float
 
 
 @dataclass(frozen=True, eq=False)

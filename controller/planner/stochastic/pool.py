@@ -13,19 +13,20 @@ from gridhelm.controller.supervisor.batteries.bounds import lowest_soc
 
 
 class Pool:
-    """Several batteries modelled as one. Its energy counts from the lowest SoC that may be used while the grid is up.
+    """Several batteries modelled as one. Its energy counts from the lowest SoC that may be used.
 
     Capacities and powers are sums. Efficiencies, self-discharge and wear are means, weighted by usable capacity.
     """
 
-    def __init__(self, batteries: list[Battery], request: PlanRequest) -> None:
-        usable_kwh = np.array([_band(each) * each.capacity_kwh for each in batteries])
-        filled = [(request.state.soc[each.name] - lowest_soc(each, grid_up=True)) / _band(each) for each in batteries]
+    def __init__(self, batteries: list[Battery], request: PlanRequest, *, grid_up: bool = True) -> None:
         self.batteries = batteries
+        self._lowest = {each.name: lowest_soc(each, grid_up) for each in batteries}
+        usable_kwh = np.array([(each.soc_max - self._lowest[each.name]) * each.capacity_kwh for each in batteries])
         self.capacity_kwh = float(usable_kwh.sum())
+        self.floor_kwh = sum(self._lowest[each.name] * each.capacity_kwh for each in batteries)
         self.shares: Floats = usable_kwh / self.capacity_kwh
         """Each battery's share of the capacity."""
-        self.start_kwh = float(usable_kwh @ np.clip(filled, 0.0, 1.0))
+        self.start_kwh = self.stored_kwh([request.state.soc[each.name] for each in batteries])
         self.max_charge_kw = sum(each.max_charge_kw for each in batteries)
         self.max_discharge_kw = sum(each.max_discharge_kw for each in batteries)
         self.charge_efficiency = float(self.shares @ [each.charge_efficiency for each in batteries])
@@ -44,7 +45,15 @@ class Pool:
 
     def soc(self, battery: Battery, stored_kwh: Floats) -> Floats:
         """Return the SoC of one of the batteries when the pool holds this energy."""
-        return lowest_soc(battery, grid_up=True) + _band(battery) * stored_kwh / self.capacity_kwh
+        lowest = self._lowest[battery.name]
+        return lowest + (battery.soc_max - lowest) * stored_kwh / self.capacity_kwh
+
+    def stored_kwh(self, socs: list[float]) -> float:
+        """Return the pool's energy when its batteries have these SoCs, each taken to be within its band."""
+        return sum(
+            max(min(soc, each.soc_max) - self._lowest[each.name], 0.0) * each.capacity_kwh
+            for each, soc in zip(self.batteries, socs, strict=True)
+        )
 
 
 def loss_rank(site: Site, battery: Battery) -> int:
@@ -58,11 +67,6 @@ def pools(request: PlanRequest) -> list[Pool]:
     for battery in request.site.batteries.values():
         by_rank.setdefault(loss_rank(request.site, battery), []).append(battery)
     return [Pool(by_rank[each], request) for each in sorted(by_rank)]
-
-
-def _band(battery: Battery) -> float:
-    """Return the width of the SoC range that may be used while the grid is up."""
-    return battery.soc_max - lowest_soc(battery, grid_up=True)
 
 
 def _losses(battery: Battery) -> tuple[float, float]:

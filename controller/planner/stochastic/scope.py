@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhelm.controller.forecast.forecast import Forecast
+from gridhelm.controller.planner.ramps import has_ramp_limit
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.stochastic.levels import Market
 from gridhelm.controller.series.curve import Floats
@@ -29,13 +30,47 @@ def can_hedge(request: PlanRequest) -> bool:
     )
 
 
+def can_commit(request: PlanRequest) -> bool:
+    """Return whether there are scenarios, and the policy that commits generators can model the site."""
+    site, forecast, grid = request.site, request.forecast, request.site.grid
+    if not site.batteries or request.is_certain or len(forecast.scenarios) <= 1:
+        return False
+    if grid and (grid.min_import_kw or grid.min_export_kw or grid.contract or grid.demand_charge):
+        return False
+    return (
+        site.planner.spinning_reserve is None
+        and (grid is None or site.supervisor.tracking == "economic")
+        and all(not each.heat and not has_ramp_limit(each, forecast.hours) for each in site.generators.values())
+        and all(_fits_in_a_store(battery, request) for battery in site.batteries.values())
+    )
+
+
+def has_convex_costs(request: PlanRequest, market: Market) -> bool:
+    """Return whether four levels in each step are all that the best policy needs."""
+    has_switching = request.site.generators or request.forecast.outages or export_beats_import_soon(market)
+    return can_hedge(request) and not has_switching
+
+
+def _fits_in_a_store(battery: Battery, request: PlanRequest) -> bool:
+    forecast, every, hybrid = request.forecast, battery.full_charge_every, battery.hybrid
+    start, end = request.span
+    return (
+        battery.soc_min < battery.soc_max
+        and battery.soc_min - _SOC_MARGIN <= request.state.soc[battery.name] <= battery.soc_max + _SOC_MARGIN
+        and not battery.full_rate_only
+        and not (every and request.state.seconds_since_full.get(battery.name, 0.0) + end - start >= every)
+        and not (hybrid and np.max(forecast.values.get(hybrid.pv, 0.0)) > hybrid.max_ac_kw)
+        and ((battery.grid_charging and battery.grid_export) or request.site.grid is None)
+    )
+
+
 def export_beats_import_soon(market: Market) -> bool:
     """Return whether the export price exceeds the import price within the next few hours.
 
     It then pays to import and export in turn, or to curtail and import. Only the MILP can plan that.
     """
     soon = market.hours.cumsum() - market.hours < _SOON_HOURS
-    return bool((market.buy_price < market.sale_price)[soon].any())
+    return bool((market.buy_price < np.maximum(market.sale_price, 0.0))[soon].any())
 
 
 def hedge_can_pay(market: Market, net_kw: Floats) -> bool:

@@ -94,12 +94,11 @@ def test_a_battery_that_may_not_charge_from_the_grid_does_not():
     [
         over(make_request(0.2, load=[0, 0], store=STORE), [[0, 1], [0, 3]]),
         over(make_request([0.1, 0.2], load=0, store=STORE), [[0, 1], [0, 1]]),
-        over(make_request([0.1, 0.2], 0.15, load=0, store=STORE), [[0, 1], [0, 3]]),
         over(make_request([0.1, 0.2], load=0), [[0, 1], [0, 3]]),
         newsvendor(full_rate_only=True),
         replace(newsvendor(), is_certain=True),
     ],
-    ids=["flat prices", "no spread", "sale above purchase", "no battery", "full rate only", "certain"],
+    ids=["flat prices", "no spread", "no battery", "full rate only", "certain"],
 )
 def test_no_hedge_where_it_cannot_pay(request_):
     assert make_plan(request_).hedge is None

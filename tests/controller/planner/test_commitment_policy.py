@@ -1,0 +1,73 @@
+"""Plans over scenarios with generators, outages, absorption and resale, on cases small enough to solve by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridhelm.controller.forecast.forecast import OutageRisk
+from gridhelm.controller.planner.planner import make_plan
+from gridhelm.controller.planner.schedule import make_schedule
+from gridhelm.controller.planner.stochastic.persistence import likeness
+from tests.controller.planner.dynamic.test_settle import random_request
+from tests.controller.planner.support import make_request, site_request
+from tests.controller.planner.test_hedging import STORE, over
+from tests.support import grid
+
+DIESEL = {"min_kw": 0, "max_kw": 10, "cost_per_kwh": 0.3}
+
+
+def island(loads, store=STORE, **diesel):
+    tables = {"battery": {"store": store}, "generator": {"diesel": DIESEL | diesel}, "load": {"house": {}}}
+    return over(site_request(tables, {"house": loads[0]}), loads)
+
+
+@pytest.mark.parametrize(("cost_per_hour", "stored_kwh"), [(6, 5), (0.9, 1)])
+def test_a_running_generator_stores_enough_for_the_worse_case_if_another_hour_costs_more(cost_per_hour, stored_kwh):
+    """4 kWh more cost 1.2, and half the time they save 1.2 and an hour's running. That pays if the hour costs 1.2."""
+    plan = make_plan(island([[2, 1], [2, 5]], cost_per_hour=cost_per_hour))
+    assert plan.power_kw["diesel"][0] == pytest.approx(2 + stored_kwh)
+
+
+def test_scenarios_with_a_like_error_so_far_stand_for_what_follows():
+    net_kw = np.array([[0, 0, 0, 0, 0], [4, 4, -4, -4, 0.0]])
+    first, second = likeness(net_kw, np.full(4, 0.25), np.ones(2))
+    assert first == pytest.approx(0.25)
+    assert second[[0, 2, 4]] == pytest.approx(np.array([[0.5, 0.5, 0, 0], [0, 0, 0.5, 0.5], [0.25] * 4]), abs=0.002)
+
+
+@pytest.mark.parametrize(("fails", "bought_kwh"), [(0.07, 0), (0.13, 3)])
+def test_a_reserve_is_bought_if_the_chance_of_an_outage_pays_for_it(fails, bought_kwh):
+    """A kWh costs 0.12 now and 0.1 later, or 0.3 in an outage. That pays from a chance of 10%."""
+    tables = {"grid": grid(import_price="buy"), "battery": {"store": STORE}, "generator": {"diesel": DIESEL}}
+    request = site_request(tables | {"load": {"house": {}}}, {"grid.import_price": [0.12, 0.1], "house": 0})
+    request = over(request, [[0, 3], [0, 3]])
+    risk = OutageRisk(np.full(2, fails), np.zeros(2))
+    plan = make_plan(replace(request, forecast=replace(request.forecast, outages=risk)))
+    assert plan.grid_kw[0] == pytest.approx(bought_kwh)
+
+
+def test_the_newsvendors_level_holds_with_an_absorption_stage():
+    """The third scenario's 7 kWh would pay at 0.4, but above half full the battery takes only 1 kW."""
+    store = STORE | {"absorption": {"soc": 0.5, "max_kw": 1}}
+    request = over(make_request([0.1, 0.4], load=0, store=store), [[0, 1], [0, 2], [0, 7]])
+    plan = make_plan(request)
+    assert (plan.hedge is not None, plan.grid_kw[0]) == (True, pytest.approx(4))
+    assert make_schedule(request, plan).slots[0].batteries["store"].target_soc == pytest.approx(0.5)
+
+
+def test_resale_is_hedged_too():
+    request = over(make_request([0.1, 0.2], 0.15, load=0, store=STORE), [[0, 1], [0, 3]])
+    plan = make_plan(request)
+    assert (plan.hedge is not None, plan.grid_kw.tolist()) == (True, pytest.approx([8, -6]))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_with_no_spread_the_policy_comes_close_to_the_deterministic_plan(seed):
+    request = replace(random_request(seed), is_certain=False)
+    store = request.site.batteries["store"].model_copy(update={"soc_final": "free"})
+    request = replace(request, site=request.site.model_copy(update={"batteries": {"store": store}}))
+    best, hedged = make_plan(request), make_plan(over(request, [request.forecast["house"]] * 2))
+    assert hedged.unserved_kw.sum() == pytest.approx(best.unserved_kw.sum(), abs=0.01)
+    # The grid of energies may cost one more start and hour of running.
+    assert hedged.cost <= best.cost + 1.3
