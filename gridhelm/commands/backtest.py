@@ -25,7 +25,8 @@ Strategies = Annotated[
     typer.Option(
         "--strategy",
         metavar="NAME",
-        help="gridhelm, day-ahead, rule, none, perfect (these by default), reactive or neural; may be repeated.",
+        help="gridhelm, day-ahead, cycle-charging, peak-shaving, rule, none, perfect (these by default, where they "
+        "apply), reactive or neural; may be repeated.",
     ),
 ]
 Tick = Annotated[

@@ -19,8 +19,10 @@ from gridhelm.controller.series.times import DAY, format_time, next_boundary, pa
 from gridhelm.controller.site import Site
 from gridhelm.sim.backtest.baselines import run_none, run_rule
 from gridhelm.sim.backtest.closed_loop import run_closed_loop
+from gridhelm.sim.backtest.cycle_charging import run_cycle_charging, run_with_stop_level, why_no_cycle_charging
 from gridhelm.sim.backtest.neural import check_neural, run_neural
-from gridhelm.sim.backtest.outcome import StrategyResult
+from gridhelm.sim.backtest.outcome import StrategyResult, cheapest
+from gridhelm.sim.backtest.peak_shaving import run_peak_shaving, why_no_peak_shaving
 from gridhelm.sim.backtest.perfect import run_perfect
 from gridhelm.sim.backtest.setup import BacktestSetup
 from gridhelm.sim.physics.weather import with_physics
@@ -32,11 +34,17 @@ STRATEGIES: dict[str, Callable[[BacktestSetup], StrategyResult]] = {
     "day-ahead": partial(run_closed_loop, planning="daily"),
     "reactive": partial(run_closed_loop, planning="off"),
     "neural": run_neural,
+    "cycle-charging": run_cycle_charging,
+    "peak-shaving": run_peak_shaving,
     "rule": run_rule,
     "none": run_none,
     "perfect": run_perfect,
 }
-DEFAULT_STRATEGIES = ("gridhelm", "day-ahead", "rule", "none", "perfect")
+DEFAULT_STRATEGIES = ("gridhelm", "day-ahead", "cycle-charging", "peak-shaving", "rule", "none", "perfect")
+"""These run by default, as far as they apply to the site."""
+RULES = ("rule", "cycle-charging", "peak-shaving")
+"""The strategies that a site would run without gridhelm, the simplest first."""
+_WHY_NOT = {"cycle-charging": why_no_cycle_charging, "peak-shaving": why_no_peak_shaving}
 
 
 @dataclass(frozen=True)
@@ -49,10 +57,31 @@ class Backtest:
     strategies: Mapping[str, StrategyResult]
     notes: tuple[str, ...] = ()
     """Notes on what was filled, assumed or left out in the series and the window."""
+    stored_price_per_kwh: float = 0.0
+    """The price at which each `adjusted_cost` counts the energy in the batteries."""
 
     @property
     def days(self) -> float:
         return (self.end - self.start) / DAY
+
+    @property
+    def best_rule(self) -> str | None:
+        """The rule with the lowest `adjusted_cost` of those that serve the most load, or None if no rule was run."""
+        return self.best_of(RULES)
+
+    def best_of(self, names: Iterable[str]) -> str | None:
+        outcomes = {name: self.strategies[name] for name in names if name in self.strategies}
+        scores = {name: (each.unserved_kwh, round(each.adjusted_cost, 6)) for name, each in outcomes.items()}
+        return cheapest(scores) if scores else None
+
+    def saving(self, name: str, baseline: str | None = None) -> float | None:
+        """Return how much lower a strategy's `adjusted_cost` is than that of `baseline`, by default the best rule.
+
+        Return None if that was not run.
+        """
+        if (baseline := baseline or self.best_rule) is None or baseline not in self.strategies:
+            return None
+        return self.strategies[baseline].adjusted_cost - self.strategies[name].adjusted_cost
 
     def share_of_gap(self, name: str, baseline: str = "rule") -> float | None:
         """Return how far a strategy gets from the cost of `baseline` (0) to that of `perfect` (1).
@@ -69,8 +98,15 @@ class Backtest:
     def to_dict(self) -> dict[str, Any]:
         """Return the result as `gridhelm backtest --json` prints it."""
         start, end = (format_time(time, self.site.zone) for time in (self.start, self.end))
-        strategies = {name: outcome.to_dict() for name, outcome in self.strategies.items()}
-        return {"start": start, "end": end, "days": self.days, "strategies": strategies}
+        strategies = {name: each.to_dict() | {"saving": self.saving(name)} for name, each in self.strategies.items()}
+        return {
+            "start": start,
+            "end": end,
+            "days": self.days,
+            "best_rule": self.best_rule,
+            "stored_price_per_kwh": self.stored_price_per_kwh,
+            "strategies": strategies,
+        }
 
 
 @dataclass(frozen=True)
@@ -85,7 +121,8 @@ class Study:
         return STRATEGIES[name](replace(self.setup, progress=progress))
 
     def result(self, outcomes: Mapping[str, StrategyResult]) -> Backtest:
-        return Backtest(self.setup.site, self.setup.start, float(self.setup.truth.edges[-1]), outcomes, self.notes)
+        setup, end = self.setup, float(self.setup.truth.edges[-1])
+        return Backtest(setup.site, setup.start, end, outcomes, self.notes, setup.stored_price_per_kwh)
 
 
 def backtest(
@@ -106,6 +143,20 @@ def backtest(
     return study.result({name: study.run(name, partial(progress, name)) for name in study.names})
 
 
+def cycle_charging_at(
+    site: Site,
+    series: SiteSeries,
+    stop_soc: float,
+    *,
+    start: str | datetime | None = None,
+    end: str | datetime | None = None,
+    tick: str | timedelta | None = None,
+) -> StrategyResult:
+    """Run cycle charging with this stop level, untuned. The best of `stop_levels(site)` is the best in hindsight."""
+    study = prepare(site, series, start=start, end=end, strategies=["cycle-charging"], tick=tick)
+    return run_with_stop_level(study.setup, stop_soc)
+
+
 def prepare(
     site: Site,
     series: SiteSeries,
@@ -116,7 +167,7 @@ def prepare(
     tick: str | timedelta | None = None,
 ) -> Study:
     """Check the arguments before a long run, and return the study. Notes on the window are logged as warnings."""
-    names = strategy_names(strategies)
+    names = _applying_to(site, strategy_names(strategies))
     period = None if tick is None else _tick_seconds(site, tick)
     series = with_physics(site, series)
     edges, notes = _window_edges(site, series, start, end)
@@ -129,10 +180,19 @@ def prepare(
 
 
 def strategy_names(given: Iterable[str] | None) -> tuple[str, ...]:
-    names = (given,) if isinstance(given, str) else tuple(dict.fromkeys(given or DEFAULT_STRATEGIES))
+    """Return the strategies that were asked for, each once. Raise `InputError` if one does not exist."""
+    names = (given,) if isinstance(given, str) else tuple(dict.fromkeys(given or ()))
     if unknown := [repr(name) for name in names if name not in STRATEGIES]:
         raise InputError(f"strategy: there is no {' or '.join(unknown)}; choose from {', '.join(STRATEGIES)}")
     return names
+
+
+def _applying_to(site: Site, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return `names`, or if there are none, the site's default strategies. Raise `InputError` if one cannot apply."""
+    reasons = {name: reason for name, why_not in _WHY_NOT.items() if (reason := why_not(site))}
+    if problems := [f"strategy: {name} {reasons[name]}" for name in names if name in reasons]:
+        raise InputError("\n".join(problems))
+    return names or tuple(name for name in DEFAULT_STRATEGIES if name not in reasons)
 
 
 def _window_edges(

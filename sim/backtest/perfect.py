@@ -13,6 +13,7 @@ from gridhelm.sim.plant.bus import Bus
 # The site's time limit is meant for one horizon, and this plan may span a year.
 _TIME_LIMIT_SECONDS = 300.0
 _TOLERANCE_KW = 1e-6
+_CLOSE_GAP = 0.005
 
 
 def run_perfect(setup: BacktestSetup) -> StrategyResult:
@@ -25,8 +26,22 @@ def run_perfect(setup: BacktestSetup) -> StrategyResult:
     def run_step(step: BacktestStep) -> None:
         bus.advance_steady_state({name: kw[step.index] for name, kw in setpoints.items()}, step.inputs, step.seconds)
 
-    warnings = () if plan.status == "optimal" else (f"the plan is not proven best: its status is {plan.status}",)
-    return replace(setup.record(bus, run_step), warnings=(*warnings, *plan.warnings))
+    # The planner gives a gap of 1 where its bound says nothing.
+    gap = plan.gap if plan.gap is not None and plan.gap < 1 else None
+    warnings = plan.warnings
+    if distance := distance_from_optimum(gap):
+        # The gap is a share of the objective, which is the bill only while no soft constraint has a penalty.
+        if gap is not None and not plan.warnings and plan.unserved_kw.max() < _TOLERANCE_KW:
+            distance += f", or about {gap * abs(plan.cost):,.2f} {site.about.currency}".rstrip()
+        warnings = (f"the plan is not proven best: it {distance}", *warnings)
+    return replace(setup.record(bus, run_step), warnings=warnings, gap=gap)
+
+
+def distance_from_optimum(gap: float | None) -> str | None:
+    """Return words for how far off a plan with this optimality gap may be, or None if it is within 0.5%."""
+    if gap is None:
+        return "may be any amount above the optimum, since the solver proved no bound in time"
+    return f"may be up to {gap:.2%} above the optimum" if gap > _CLOSE_GAP else None
 
 
 def _commands(name: str, plan: Plan, setup: BacktestSetup) -> list[float | None]:

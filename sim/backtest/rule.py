@@ -1,5 +1,7 @@
 """The rule-based controller, which uses neither a plan nor prices."""
 
+from collections.abc import Collection
+
 from gridhelm.controller.series.times import HOUR
 from gridhelm.controller.site import MAX_IMPORT
 from gridhelm.controller.supervisor.generators.commitment import full_load_cost
@@ -10,7 +12,7 @@ from gridhelm.sim.plant.generator import GeneratorModel
 from gridhelm.sim.plant.grid import grid_is_up
 from gridhelm.sim.plant.model import Inputs, Tier
 
-_TOLERANCE_KW = 1e-9
+TOLERANCE_KW = 1e-9
 
 Commands = dict[str, float | None]
 Ranges = dict[str, tuple[float, float]]
@@ -45,15 +47,28 @@ class Rule:
             # The ranges cross where PV is more than the shared inverter and the battery can take.
             deficit_kw += max(lowest_kw - highest_kw, 0.0)
             ranges[name] = lowest_kw, max(lowest_kw, highest_kw)
-        left_kw = self._share(commands, ranges, deficit_kw)
-        if self._merit_order:
-            import_limit_kw = max(inputs[MAX_IMPORT], 0.0) if up else 0.0
-            running = self._commit(left_kw - import_limit_kw, grid_up=up)
-            left_kw = self._share(commands, ranges, deficit_kw - sum(model.generator.min_kw for model in running))
-            left_kw -= _load_above_minimum(commands, running, left_kw - import_limit_kw)
-        if not up and abs(left_kw) > _TOLERANCE_KW:
+        left_kw = self._dispatch(commands, ranges, deficit_kw, inputs, seconds / HOUR)
+        if not up and abs(left_kw) > TOLERANCE_KW:
             self._keep_soc_in_band(commands, inputs, seconds, left_kw)
         return commands
+
+    def _dispatch(self, commands: Commands, ranges: Ranges, deficit_kw: float, inputs: Inputs, hours: float) -> float:
+        """Command the batteries and the generators, and return what is left of the deficit."""
+        left_kw = self._use_batteries(commands, ranges, deficit_kw, inputs, hours)
+        if not self._merit_order:
+            return left_kw
+        up = grid_is_up(inputs)
+        import_limit_kw = max(inputs[MAX_IMPORT], 0.0) if up else 0.0
+        running = self._commit(left_kw - import_limit_kw, grid_up=up)
+        deficit_kw -= sum(model.generator.min_kw for model in running)
+        left_kw = self._use_batteries(commands, ranges, deficit_kw, inputs, hours)
+        return left_kw - load_above_minimum(commands, running, left_kw - import_limit_kw)
+
+    def _use_batteries(
+        self, commands: Commands, ranges: Ranges, deficit_kw: float, inputs: Inputs, hours: float
+    ) -> float:
+        """Command the batteries, and return what is left of the deficit. Another rule may hold energy back here."""
+        return self._share(commands, ranges, deficit_kw)
 
     def _dispatch_other_assets(self, commands: Commands, inputs: Inputs, seconds: float) -> float:
         """Command heat-led CHP and absorption chillers. Return what all previewed assets add to the deficit."""
@@ -76,22 +91,22 @@ class Rule:
             battery = self._site.batteries[name]
             power_kw = min(max(deficit_kw, lowest_kw), highest_kw)
             full_rate_kw = battery.max_discharge_kw if power_kw > 0 else battery.max_charge_kw
-            if battery.full_rate_only and abs(power_kw) < full_rate_kw - _TOLERANCE_KW:
+            if battery.full_rate_only and abs(power_kw) < full_rate_kw - TOLERANCE_KW:
                 power_kw = 0.0
             commands[name] = power_kw
             deficit_kw -= power_kw
         return deficit_kw
 
-    def _commit(self, short_kw: float, *, grid_up: bool) -> list[GeneratorModel]:
-        """Return the generators that `min_up` holds on, and as many others as the shortfall needs.
+    def _commit(self, short_kw: float, *, grid_up: bool, kept: Collection[GeneratorModel] = ()) -> list[GeneratorModel]:
+        """Return the generators that are `kept` or that `min_up` holds on, and as many others as the shortfall needs.
 
         This is unit commitment by priority list.
         """
         usable = [model for model in self._merit_order if not (grid_up and model.generator.island_only)]
-        running = [model for model in usable if model.on and not model.may_switch]
+        running = [model for model in usable if model in kept or (model.on and not model.may_switch)]
         short_kw -= sum(model.generator.max_kw for model in running)
         for model in usable:
-            if model.may_switch and short_kw > _TOLERANCE_KW:
+            if model.may_switch and model not in kept and short_kw > TOLERANCE_KW:
                 running.append(model)
                 short_kw -= model.generator.max_kw
         return sorted(running, key=self._merit_order.index)
@@ -121,7 +136,7 @@ def _battery_range(model: BatteryModel, inputs: Inputs, hours: float, grid_up: b
     return lowest_kw, highest_kw
 
 
-def _load_above_minimum(commands: Commands, running: list[GeneratorModel], short_kw: float) -> float:
+def load_above_minimum(commands: Commands, running: list[GeneratorModel], short_kw: float) -> float:
     """Let the running generators take the shortfall in turn, and return how much of it they take."""
     taken_kw = 0.0
     for model in running:

@@ -10,6 +10,7 @@ from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.site import Site
 from gridhelm.sim.backtest.outcome import Record, StrategyResult
+from gridhelm.sim.backtest.stored_energy import stored_price_per_kwh
 from gridhelm.sim.plant.bus import Bus
 from gridhelm.sim.plant.model import Inputs
 
@@ -38,9 +39,14 @@ class BacktestSetup:
     def start(self) -> float:
         return float(self.truth.edges[0])
 
+    @property
+    def stored_price_per_kwh(self) -> float:
+        return stored_price_per_kwh(self.site, self.truth)
+
     def record(self, bus: Bus, run_step: Callable[[BacktestStep], None]) -> StrategyResult:
         """Call `run_step` to take a new bus through each step, and return the result that the bus's counters show."""
         energies, socs, totals = [], [], []
+        at_start_kwh = bus.stored_kwh
         for step in steps_of(self.truth):
             run_step(step)
             energies.append(tuple(bus.energy_kwh.values()))
@@ -62,6 +68,8 @@ class BacktestSetup:
         return StrategyResult(
             **asdict(bus.totals),
             stored_kwh=bus.stored_kwh,
+            stored_at_start_kwh=at_start_kwh,
+            adjusted_cost=bus.totals.cost + self.stored_price_per_kwh * (at_start_kwh - bus.stored_kwh),
             battery_cycles={name: model.discharged_kwh / model.battery.capacity_kwh for name, model in batteries},
             battery_life_years={name: model.life.expected_years(all_hours) for name, model in batteries if model.life},
             record=record,

@@ -1,13 +1,13 @@
 """Show the progress of a long run on standard error."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from rich.console import Console
-from rich.progress import Progress
+from gridhelm.common.wording import rough_duration
 
 _SECONDS_BETWEEN_LINES = 10.0
 
@@ -20,9 +20,32 @@ def shown_progress() -> Iterator[Callable[[str, float], None]]:
         yield lines.update
         lines.finish()
         return
+    # Rich is slow to import, and a heartbeat does not need it.
+    from rich.console import Console
+    from rich.progress import Progress
+
     with Progress(console=Console(stderr=True), transient=True) as bars:
         bar_of = cache(lambda label: bars.add_task(label, total=1))
         yield lambda label, share_done: bars.update(bar_of(label), completed=share_done)
+
+
+@contextmanager
+def heartbeat(activity: str, advice: str) -> Iterator[None]:
+    """Print occasional lines during work that cannot tell how far it is. Work that ends soon prints nothing."""
+    started, done = time.monotonic(), threading.Event()
+
+    def beat() -> None:
+        while not done.wait(_SECONDS_BETWEEN_LINES):
+            elapsed = rough_duration(time.monotonic() - started)
+            print(f"gridhelm: still {activity} after {elapsed}; {advice}", file=sys.stderr)
+
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 class _ProgressLines:

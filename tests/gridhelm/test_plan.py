@@ -1,5 +1,6 @@
 import csv
 import json
+from datetime import date, timedelta
 
 import pytest
 
@@ -72,3 +73,12 @@ def test_bad_options_exit_with_2_and_lose_nothing(plan, tmp_path, options, messa
     assert (result.returncode, result.stdout) == (2, "")
     assert message in result.stderr
     assert (tmp_path / "series.csv").read_text() == SERIES
+
+
+def test_long_series_are_announced_on_standard_error_and_json_stays_whole(plan, tmp_path):
+    days = [date(2025, 1, 1) + timedelta(days=day) for day in range(70)]
+    (tmp_path / "series.csv").write_text("time,price,house\n" + "".join(f"{day}T00:00,0.1,1\n" for day in days))
+    done = plan("--json")
+    assert len(json.loads(done.stdout)["steps"]) == 70 * 24
+    assert "planning to the end of 70 days of series; a shorter --horizon" in done.stderr
+    assert "70 days" not in plan("--json", "--horizon", "48h").stderr

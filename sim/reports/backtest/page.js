@@ -4,7 +4,7 @@ const MAX_POINTS = 800;
 const GRAINS = [[3600, "hourly"], [DAY, "daily"], [7 * DAY, "weekly"]];
 const PANELS = { power: "Power (kW)", heat: "Heat and cold (kW)", soc: "SoC (%)" };
 const PALETTE = ["#1769aa", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b52ab", "#8c564b", "#9aa000"];
-const STRATEGY_COLOURS = { gridhelm: "#1769aa", "day-ahead": "#56b4e9", reactive: "#7b52ab", neural: "#cc79a7", rule: "#e69f00", none: "#8b99a6", perfect: "#009e73" };
+const STRATEGY_COLOURS = { gridhelm: "#1769aa", "day-ahead": "#56b4e9", reactive: "#7b52ab", neural: "#cc79a7", "cycle-charging": "#d55e00", "peak-shaving": "#8c564b", rule: "#e69f00", none: "#8b99a6", perfect: "#009e73" };
 const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 const LAYOUT = {
   font: { family: "system-ui, sans-serif" },

@@ -12,7 +12,15 @@ from gridhelm.common.wording import counted
 from gridhelm.sim.backtest.backtest import Backtest
 from gridhelm.sim.backtest.fleet import FleetBacktest
 from gridhelm.sim.reports.backtest import tables
-from gridhelm.sim.reports.backtest.answer import DESCRIPTIONS, answer, cautions, subject, undercut_notes
+from gridhelm.sim.reports.backtest.answer import (
+    DESCRIPTIONS,
+    answer,
+    cautions,
+    setting_notes,
+    stored_energy_notes,
+    subject,
+    undercut_notes,
+)
 from gridhelm.sim.reports.backtest.charts import chart_data
 from gridhelm.sim.reports.page import html_page
 
@@ -32,11 +40,10 @@ def backtest_page(result: Backtest) -> str:
     site, chosen = result.site, subject(result)
     start, end = (f"{datetime.fromtimestamp(time, site.zone):%Y-%m-%d %H:%M}" for time in (result.start, result.end))
     legend = "".join(f"<dt>{name}</dt><dd>{DESCRIPTIONS[name]}</dd>" for name in result.strategies)
-    undercuts = map(_aside, undercut_notes(result))
     parts = [
         _aside(f"{start} to {end}, {site.about.timezone}"),
         _answer(result),
-        _section("The bill", _table(tables.bill_rows(result), chosen), *undercuts, f"<dl>{legend}</dl>"),
+        _section("The bill", _table(tables.bill_rows(result), chosen), _bill_notes(result), f"<dl>{legend}</dl>"),
         _section("By month", '<div id="months"></div>', _table(tables.month_rows(result), chosen, has_total=True)),
         _section("By kind of cost", _table(tables.kind_rows(result), chosen, has_total=True)),
         _section(
@@ -63,7 +70,8 @@ def fleet_page(fleet: FleetBacktest) -> str:
         parts.append(_section("Failed", _list(f"{path}: {each.message}" for path, each in fleet.failures.items())))
     for path, result in fleet.done.items():
         energy = _table(tables.energy_rows(result), subject(result))
-        parts.append(_section(f"{result.site.about.name} ({path})", _answer(result), energy, _notes(result)))
+        heading = f"{result.site.about.name} ({path})"
+        parts.append(_section(heading, _answer(result), _bill_notes(result), energy, _notes(result)))
     return _page(f"What will it save? {counted(len(fleet.sites), 'site')}", parts)
 
 
@@ -75,6 +83,10 @@ def _answer(result: Backtest) -> str:
     headline, *details = map(escape, answer(result))
     asides = "".join(map(_aside, cautions(result)))
     return f'<div class="answer"><p class="headline">{headline}</p><p>{" ".join(details)}</p>{asides}</div>'
+
+
+def _bill_notes(result: Backtest) -> str:
+    return "".join(map(_aside, [*stored_energy_notes(result), *setting_notes(result), *undercut_notes(result)]))
 
 
 def _batteries(result: Backtest) -> str:

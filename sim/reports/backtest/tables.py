@@ -6,7 +6,7 @@ from gridhelm.sim.backtest.backtest import Backtest
 from gridhelm.sim.backtest.figures import energy_kwh, monthly_costs, self_sufficiency
 from gridhelm.sim.backtest.fleet import FleetBacktest
 from gridhelm.sim.backtest.outcome import StrategyResult
-from gridhelm.sim.reports.backtest.answer import share_won
+from gridhelm.sim.reports.backtest.answer import baselines, share_won, subject
 
 Rows = list[list[str]]
 _NO_FIGURE = "\N{EN DASH}"
@@ -15,8 +15,10 @@ _NO_FIGURE = "\N{EN DASH}"
 def bill_rows(result: Backtest) -> Rows:
     currency, outcomes = result.site.about.currency, result.strategies
     rows = [["", *outcomes], _row(result, f"Bill, {currency}", lambda outcome: outcome.cost)]
-    for baseline in [name for name in ("rule", "none") if name in outcomes]:
-        savings = [outcomes[baseline].cost - outcome.cost for outcome in outcomes.values()]
+    if result.site.batteries:
+        rows.append(_row(result, f"Adjusted for stored energy, {currency}", lambda outcome: outcome.adjusted_cost))
+    for baseline in [name for name in (result.best_rule, "none") if name and name in outcomes]:
+        savings = [result.saving(name, baseline) for name in outcomes]
         rows.append([f"Saving against {baseline}, {currency}", *map(_cell, savings)])
         shares = [share_won(result, name, baseline) for name in outcomes]
         if any(share is not None for share in shares):
@@ -71,18 +73,25 @@ def battery_rows(result: Backtest) -> Rows:
         ["", *result.strategies],
         *_keyed(result, "{}: full cycles", lambda outcome: outcome.battery_cycles, ",.1f"),
         *_keyed(result, "{}: life at this rate, years", lambda outcome: outcome.battery_life_years, ",.1f"),
+        _row(result, "Stored at the start, kWh", lambda outcome: outcome.stored_at_start_kwh, ",.1f"),
         _row(result, "Stored at the end, kWh", lambda outcome: outcome.stored_kwh, ",.1f"),
     ]
 
 
 def fleet_rows(fleet: FleetBacktest) -> Rows:
-    """Return a row with the bills of each site that ran."""
-    names = list(dict.fromkeys(name for result in fleet.done.values() for name in result.strategies))
-    rows = [
-        [path, f"{result.days:.4g}", result.site.about.currency, *(_cell(result.strategies[n].cost) for n in names)]
-        for path, result in fleet.done.items()
-    ]
-    return [["site", "days", "currency", *names], *rows]
+    """Return a row for each site that ran: the saving that its report leads with, and then its bills."""
+    # A strategy that only some sites run keeps its place among the others.
+    results = sorted(fleet.done.values(), key=lambda result: -len(result.strategies))
+    names = list(dict.fromkeys(name for result in results for name in result.strategies))
+    rows = [["site", "days", "currency", "saving", "of", "against", *names]]
+    for path, result in fleet.done.items():
+        name, bills = subject(result), {name: outcome.cost for name, outcome in result.strategies.items()}
+        others = baselines(result)
+        saving = [_cell(result.saving(name, others[0])), name, others[0]] if others else [_NO_FIGURE] * 3
+        rows.append(
+            [path, f"{result.days:.4g}", result.site.about.currency, *saving, *map(_cell, map(bills.get, names))]
+        )
+    return rows
 
 
 def _with_total(result: Backtest, rows: Rows) -> Rows:

@@ -7,7 +7,15 @@ from gridhelm.controller.series.times import format_time
 from gridhelm.sim.backtest.backtest import Backtest
 from gridhelm.sim.backtest.fleet import FleetBacktest
 from gridhelm.sim.backtest.outcome import StrategyResult
-from gridhelm.sim.reports.backtest.answer import share_won, undercut_notes
+from gridhelm.sim.reports.backtest.answer import (
+    answer,
+    baselines,
+    cautions,
+    setting_notes,
+    share_won,
+    stored_energy_notes,
+    undercut_notes,
+)
 from gridhelm.sim.reports.backtest.tables import fleet_rows
 from gridhelm.sim.reports.text_table import aligned
 
@@ -18,11 +26,17 @@ def summary(result: Backtest) -> str:
     site = result.site
     window = f"{format_time(result.start, site.zone)} to {format_time(result.end, site.zone)}"
     days = counted(result.days, "day", ".4g")
-    lines = [f"{site.about.name}: {window}, {days}", "", *aligned(_rows(result))]
-    if any(share_won(result, name) is not None for name in result.strategies):
-        lines += ["", "gap won: the share of the way from the cost of rule to that of perfect"]
-    for note in undercut_notes(result):
-        lines += ["", note]
+    lines = [f"{site.about.name}: {window}, {days}", ""]
+    if baselines(result):
+        lines += [*answer(result), *cautions(result), ""]
+    lines += aligned(_rows(result))
+    notes = [*stored_energy_notes(result), *setting_notes(result), *undercut_notes(result)]
+    if any(share_won(result, name, result.best_rule) is not None for name in result.strategies):
+        notes.insert(
+            0, f"gap won: the share of the way from the adjusted bill of {result.best_rule} to that of perfect"
+        )
+    if notes:
+        lines += ["", *notes]
     if details := _detail_rows(result):
         lines += ["", *aligned([["", *result.strategies], *details])]
     lines += [f"warning: {name}: {text}" for name, outcome in result.strategies.items() for text in outcome.warnings]
@@ -48,15 +62,28 @@ def _rows(result: Backtest) -> list[list[str]]:
     currency = result.site.about.currency
     decimals = _daily_decimals(max(abs(outcome.cost) for outcome in result.strategies.values()) / result.days)
     rows = [
-        ["strategy", "cost", "a day", "gap won", "import", "export", "curtailed", "unserved", "stored", "peak"],
-        ["", currency, currency, "", "kWh", "kWh", "kWh", "kWh", "kWh", "kW"],
+        [
+            "strategy",
+            "cost",
+            "a day",
+            "gap won",
+            "adjusted",
+            "import",
+            "export",
+            "curtailed",
+            "unserved",
+            "stored",
+            "peak",
+        ],
+        ["", currency, currency, "", currency, "kWh", "kWh", "kWh", "kWh", "kWh", "kW"],
     ]
     for name, outcome in result.strategies.items():
-        share = share_won(result, name)
+        share = share_won(result, name, result.best_rule)
         money = [
             f"{outcome.cost:z.2f}",
             f"{outcome.cost / result.days:z.{decimals}f}",
             "-" if share is None else f"{share:z.0%}",
+            f"{outcome.adjusted_cost:z.2f}",
         ]
         energies = [outcome.import_kwh, outcome.export_kwh, outcome.curtailed_kwh, outcome.unserved_kwh]
         rows.append(

@@ -12,6 +12,7 @@ from gridhelm.sim.backtest.backtest import STRATEGIES, backtest
 from tests.support import MIDNIGHT, battery, grid, make_series, make_site
 
 NIGHT_RATE = {"default": 0.3, "periods": [{"from": "00:00", "to": "06:00", "price": 0.1}]}
+FOR_ANY_SITE = [name for name in STRATEGIES if name not in ("neural", "cycle-charging", "peak-shaving")]
 SUNNY_DAY = [0] * 8 + [1, 2, 3, 3, 3, 2, 1] + [0] * 9
 
 
@@ -73,7 +74,7 @@ def test_rule_fills_batteries_in_the_order_of_the_site_file():
     assert (record.power_kw["a"][0], record.power_kw["b"][0]) == (-5, -2)
 
 
-@pytest.mark.parametrize("strategy", [name for name in STRATEGIES if name != "neural"])
+@pytest.mark.parametrize("strategy", FOR_ANY_SITE)
 def test_load_beyond_the_import_limit_is_unserved(strategy):
     site = make_site(grid=grid(), load={"house": {"series": 23}})
     outcome = backtest(site, make_series({}), start=at(0), end=at(2), strategies=[strategy]).strategies[strategy]
@@ -89,8 +90,7 @@ def test_steps_keep_to_the_clock_when_the_window_does_not():
 
 def test_on_days_that_repeat_the_plan_wins_most_of_the_gap():
     series = make_series({"roof": SUNNY_DAY * 8, "house": [1.5] * 24 * 8})
-    names = [name for name in STRATEGIES if name != "neural"]
-    result = backtest(home(soc_final="value"), series, start=at(120), end=at(192), strategies=names)
+    result = backtest(home(soc_final="value"), series, start=at(120), end=at(192), strategies=FOR_ANY_SITE)
     assert 0.9 < result.share_of_gap("gridhelm") < 1.000001
     assert result.share_of_gap("day-ahead") > 0.5
     assert result.share_of_gap("reactive") == pytest.approx(0, abs=0.02)

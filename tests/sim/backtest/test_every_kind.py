@@ -87,12 +87,17 @@ def test_the_bus_balances_within_every_limit_whatever_the_commands(site):
     assert bus.totals.cost == pytest.approx(sum(bus.totals.costs.values()))
 
 
-@pytest.mark.parametrize("strategy", ["rule", "none", "gridhelm"])
+@pytest.mark.parametrize("strategy", ["rule", "cycle-charging", "none", "gridhelm"])
 def test_all_load_is_served(site, strategy):
     outcome = outcome_of(site, strategy)
     assert (outcome.unserved_kwh, outcome.unserved_thermal_kwh, outcome.timer_breaches) == pytest.approx(
         (0, 0, 0), abs=1e-6
     )
+
+
+def test_peak_shaving_serves_all_load():
+    outcome = outcome_of(site_with(GRID), "peak-shaving")
+    assert (outcome.unserved_kwh, outcome.timer_breaches) == pytest.approx((0, 0), abs=1e-6)
 
 
 def test_the_plant_bills_the_perfect_plan_as_the_planner_does(site):

@@ -63,29 +63,34 @@ def with_one_hour_in_store(prices):
 
 
 def test_a_bill_below_that_of_perfect_foresight_is_explained_and_wins_no_share():
-    """Both spend the store in the dear hour, and only perfect buys it back."""
-    result = with_one_hour_in_store([5, 1])
-    _, bills, *_, from_none = bill_rows(result)
-    assert bills[1:] == ["2.00", "12.00", "4.00"]
+    """Both spend the store in the dear hour, and only perfect buys it back: at 3, above the mean price of 2."""
+    site = make_site(
+        grid=grid(import_price="price"), battery={"store": battery(capacity_kwh=2, soc_initial=1)}, load={"house": {}}
+    )
+    series = make_series({IMPORT_PRICE: [0, 0, 5, 3], "house": [0, 0, 2, 2]})
+    result = backtest(site, series, strategies=["rule", "none", "perfect"])
+    _, bills, adjusted, *_, from_none = bill_rows(result)
+    assert (bills[1:], adjusted[1:]) == (["6.00", "16.00", "12.00"], ["10.00", "16.00", "12.00"])
     assert from_none[1:] == ["\N{EN DASH}", "0%", "100%"]
     assert "perfect foresight" not in " ".join(answer(result))
     for shown in (summary(result), backtest_page(result)):
-        assert "The bill is lower with rule than with perfect" in shown
+        assert "The adjusted bill is lower with rule than with perfect" in shown
 
 
-@pytest.mark.parametrize(("dear", "is_shared_out"), [(2.01, False), (2.1, True)])
+@pytest.mark.parametrize(("dear", "is_shared_out"), [(1.01, False), (1.1, True)])
 def test_a_tiny_gap_is_not_shared_out(dear, is_shared_out):
-    """The rule pays 2 * dear + 2. Perfect keeps the store for the dear hour, and pays 2 + 4 with the refill."""
+    """The rule pays 2 * dear + 2, and twice the mean price for the store. Perfect pays 2 + 4 with the refill."""
     result = with_one_hour_in_store([1, dear, 1])
     assert ("gap won:" in summary(result)) == is_shared_out
 
 
 def test_no_battery_has_no_share_of_the_way_from_the_rule():
     result = with_one_hour_in_store([1, 5, 1])
-    _, bills, _, from_rule, _, from_none = bill_rows(result)
-    assert bills[1:] == ["12.00", "14.00", "6.00"]
-    assert (from_rule[1:], from_none[1:]) == (["0%", "\N{EN DASH}", "100%"], ["25%", "0%", "100%"])
-    assert "The bill is lower" not in summary(result)
+    _, bills, adjusted, _, from_rule, _, from_none = bill_rows(result)
+    # The rule ends without its 2 kWh, at a mean price of 7 / 3.
+    assert (bills[1:], adjusted[1:]) == (["12.00", "14.00", "6.00"], ["16.67", "14.00", "6.00"])
+    assert (from_rule[1:], from_none[1:]) == (["0%", "\N{EN DASH}", "100%"], ["-33%", "0%", "100%"])
+    assert "bill is lower" not in summary(result)
 
 
 @pytest.mark.needs("chromium", "chromedriver")
