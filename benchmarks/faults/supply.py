@@ -4,8 +4,8 @@ Critical load is *dark* while it gets less than 99% of its demand. The sources *
 that work add up to that demand, and the first battery or a generator among them can form the bus. These *work*:
 
 - A generator that hears commands, can start and can close its breaker, up to what its engine really gives. Nothing
-  shows that a failed start or an open breaker has been mended, and an engine must not be cranked without end. So such a
-  generator works again only ten minutes after its fault.
+  shows that a failed start, an open breaker or its deafness has been mended, and an engine must not be cranked without
+  end. So such a generator works again only ten minutes after its fault.
 - The first battery, up to what it really gives. One that has tripped gives nothing.
 - Any other battery that has no fault, with the power that it could hold for five minutes above `soc_min`.
 - PV and wind that hear commands, with what the weather gives.
@@ -110,7 +110,7 @@ class SupplyCheck:
     def _working_kw(self) -> float:
         run, plant = self._run, self._plant
         faults = [fault for fault in self._faults if fault.at <= run.now < fault.end + _MENDED_AFTER]
-        broken = {fault.device for fault in faults if fault.kind in _BROKEN}
+        broken = {fault.device for fault in faults if fault.kind in (*_BROKEN, FaultKind.IGNORE)}
         faulty = {fault.device for fault in faults if run.now < fault.end}
         deaf = {name for name, link in run.links.items() if link.is_deaf}
         forming_kw = self._former.true_discharge_kw(0) if self._former else 0.0

@@ -48,7 +48,7 @@ class OutageModel:
 
 
 def _shrunk(hour: NDArray[np.intp], weights: Floats, happens: NDArray[np.bool_]) -> Floats:
-    """Return the weighted rate of an event by hour, shrunk towards the pooled rate as far as chance explains the differences.
+    """Return the weighted rate of an event by hour, shrunk towards the pooled rate as far as chance explains it.
 
     This is the empirical Bayes estimate of a rate, with the variance between hours from the method of moments.
     """

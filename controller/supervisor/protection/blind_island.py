@@ -63,7 +63,7 @@ class BlindIsland:
         for name, power_kw in self._pulse.setpoints(tick.now, target_kw, is_forming=bool(forming)).items():
             setpoints[name] = engines.derate(name, power_kw, tick.now)
         self._discharge_batteries(tick, setpoints, left_kw - engines.output_kw(power))
-        engines.check_overgeneration(tick, has_surplus=headroom_kwh < 0 and generated_kw > metered_kw)
+        engines.check_overgeneration(tick, has_surplus=headroom_kwh < 0 and generated_kw > metered_kw and not forming)
 
     def _begin(self) -> float:
         """Go on from the last tick in which the battery was read, and return its headroom then."""

@@ -1,4 +1,4 @@
-"""The state of an island that no device reports: a dead bus, and a grid-forming battery that is out or frozen."""
+"""The state of an island that no device reports: a dead bus, and a grid-forming battery that has cut off."""
 
 import math
 from collections.abc import Mapping
@@ -6,11 +6,9 @@ from collections.abc import Mapping
 from gridhelm.controller.series.times import DAY
 from gridhelm.controller.site import GRID, Site
 from gridhelm.controller.supervisor.bounds import clip
-from gridhelm.controller.supervisor.readings.frozen_meter import FrozenMeterDetector
-from gridhelm.controller.supervisor.readings.power_balance import PowerBalanceCheck
+from gridhelm.controller.supervisor.readings.former_check import FormerCheck
 from gridhelm.controller.supervisor.readings.ratings import METERING_ERROR, source_ratings_kw
 from gridhelm.controller.supervisor.readings.step_test import SLOW_REGISTER_SECONDS
-from gridhelm.controller.supervisor.readings.still_battery import StillBattery
 from gridhelm.controller.supervisor.snapshot import Tick
 from gridhelm.controller.supervisor.timer import OnDelayTimer
 
@@ -23,7 +21,6 @@ _OFFSET_SHARE = 0.01
 _ABRUPT_SECONDS = 60.0
 # A generator that is this share of its rating away from its set-point follows the load instead.
 _DEVIATION = 0.05
-_TEST_SHARE = 0.1
 # For a day after a battery has cut off, its SoC is kept this far above the reading at which it did so.
 _FLOOR_MARGIN = 0.05
 
@@ -36,8 +33,6 @@ class Island:
         """Whether the grid-forming battery has cut off, so that generators must form the grid."""
         self.has_no_load = False
         """Whether a black start has just found no load, and so was needless."""
-        self.test_share = 0.0
-        """A generator is to be stepped by this share of its rating, to see whether the battery takes that up."""
         self._site, self._former = site, site.grid_former or ""
         rated_kw = sum(each.rated_kw for each in site.batteries.values())
         rated_kw += sum(each.max_kw for each in site.generators.values())
@@ -46,19 +41,14 @@ class Island:
         self._has_critical_load = any(load.priority == "critical" for load in site.loads.values())
         self._supplies = [GRID, *site.batteries, *site.renewables]
         self._offset_kw = {name: max(_OFFSET_SHARE * kw, self._dead_kw) for name, kw in source_ratings_kw(site).items()}
-        self._frozen = FrozenMeterDetector(site, self._former, SLOW_REGISTER_SECONDS, SLOW_REGISTER_SECONDS)
-        self._balance = PowerBalanceCheck(site)
-        self._still_battery = StillBattery(site.batteries[self._former]) if self._former else None
+        self._check = FormerCheck(site, site.batteries[self._former]) if self._former else None
         self._dead, self._carried = OnDelayTimer(_DEAD_AFTER), OnDelayTimer(5.0)
-        self._absorbed, self._unloaded = OnDelayTimer(SLOW_REGISTER_SECONDS), OnDelayTimer(20.0)
-        self._lasts_out, self._unrelieved = OnDelayTimer(SLOW_REGISTER_SECONDS), OnDelayTimer(2 * SLOW_REGISTER_SECONDS)
-        self._still, self._last = OnDelayTimer(SLOW_REGISTER_SECONDS), (0.0, 0.0)
+        self._unloaded, self._lasts_out = OnDelayTimer(20.0), OnDelayTimer(SLOW_REGISTER_SECONDS)
         self._is_fed_unseen = False
         self._quiet_ticks = 0
         """For how many ticks the load has been seen near 0. Time in which nothing was seen does not count."""
         self._floor_soc = 0.0
         self._floor_until = self._dead_at = -math.inf
-        self._frozen_kw: float | None = None
         self._last_load_kw = self._stopping_kw = 0.0
         """The load that was last seen, and one that has been found to stop altogether by itself."""
         self._stopping_until = -math.inf
@@ -66,26 +56,31 @@ class Island:
     @property
     def frozen_seconds(self) -> float:
         """How long the battery's reading may have been frozen before that was found out, or 0 if it is not."""
-        return 0.0 if self._frozen_kw is None else 2 * SLOW_REGISTER_SECONDS
+        return self._check.frozen_seconds if self._check else 0.0
+
+    @property
+    def test_share(self) -> float:
+        """A generator is to be stepped by this share of its rating, to see whether the battery takes that up."""
+        return self._check.test_share if self._check else 0.0
 
     @property
     def lowest_soc(self) -> float:
         """The grid-forming battery is not counted on below this SoC."""
-        return 1.0 if self._still_battery and self._still_battery.is_in_doubt else self._floor_soc
+        return 1.0 if self._check and self._check.is_in_doubt else self._floor_soc
 
     def see_grid(self) -> None:
         """Take note of a tick with a grid."""
         self.is_dead = self.battery_is_out = False
-        self._frozen_kw, self._quiet_ticks, self.test_share = None, 0, 0.0
+        self._quiet_ticks = 0
         self._dead.reset()
-        self._balance.reset()
+        if self._check:
+            self._check.reset()
 
     def update(self, tick: Tick, told_kw: Mapping[str, float]) -> None:
         """Judge a tick with no grid. `told_kw` has the last set-point of each generator that is running."""
-        if self._former in tick.power and (self._is_frozen(tick, told_kw) | self._balance.is_wrong(tick, told_kw)):
-            del tick.readings[self._former], tick.power[self._former]
-            tick.soc.pop(self._former, None)
-            tick.alarms[f"reading:{self._former}"] = f"{self._former}: its reading does not fit the sources' power"
+        if self._check and self._former in tick.power:
+            is_idle = abs(tick.power[self._former]) <= self._dead_kw
+            self._check.screen(tick, told_kw, is_idle=is_idle, is_out=self.battery_is_out and is_idle)
         if self._former and self._former not in tick.power:
             self.is_dead = self.battery_is_out = False
             return
@@ -93,11 +88,7 @@ class Island:
         heard = [name for name in told_kw if name in tick.readings or not self.is_dead]
         generated_kw = sum(tick.power.get(name, told_kw[name] or math.inf) for name in heard)
         self._check_bus(tick, generated_kw, is_generating=any(told_kw.values()))
-        if self._still_battery:
-            soc = tick.readings[self._former].soc
-            self._still_battery.update(tick.power[self._former], soc, tick.now, tick.seconds)
-            if self._still_battery.is_in_doubt:
-                tick.alarms[f"soc:{self._former}"] = f"{self._former}: its SoC and its power stand still"
+        if self._former:
             self._check_battery(tick, told_kw)
 
     def _check_bus(self, tick: Tick, generated_kw: float, *, is_generating: bool) -> None:
@@ -151,8 +142,6 @@ class Island:
             # It carries the load again by itself, so it was only slow to say so.
             self._floor_until = now
         self.battery_is_out = is_idle and (self.battery_is_out or self.is_dead or is_replaced)
-        last, self._last = self._last, (tick.power[name], tick.readings[name].soc or 0.0)
-        self.test_share = _TEST_SHARE * (self._still.update(last == self._last, now) or self.battery_is_out)
         if self._lasts_out.update(self.battery_is_out, now) or self.is_dead:
             self._floor_soc, self._floor_until = tick.soc.get(name, 0.0) + _FLOOR_MARGIN, now + DAY
         if now >= self._floor_until:
@@ -162,27 +151,6 @@ class Island:
 
     def _is_full(self, tick: Tick) -> bool:
         return tick.soc.get(self._former, 0.0) > self._site.batteries[self._former].soc_max - _FLOOR_MARGIN
-
-    def _is_frozen(self, tick: Tick, told_kw: Mapping[str, float]) -> bool:
-        """Return whether the battery's power stays the same while something must be taking up the sources' changes."""
-        now, power_kw = tick.now, tick.power[self._former]
-        is_idle = abs(power_kw) <= self._dead_kw
-        # While the battery is out, generators are asked for more than the load. If they deliver that, it is not out.
-        deviations = self._deviations(tick, told_kw)
-        are_tracking = any(told_kw.values()) and bool(deviations) and abs(sum(deviations)) < _DEVIATION / 2
-        is_absorbing = self._absorbed.update(self.battery_is_out and are_tracking, now)
-        # A generator with no meter is known only to give nothing while it is off, and its minimum while it is loaded.
-        known = (each for name, each in self._site.generators.items() if told_kw.get(name) != 0)
-        powers = {each.name: max(each.min_kw, _TEST_SHARE * each.max_kw) * (each.name in told_kw) for each in known}
-        powers |= tick.power
-        misses_changes = self._frozen.update(None if is_idle else power_kw, powers, {}, now)
-        # A generator takes the whole load off a battery that is in doubt.
-        is_relieved = self.lowest_soc == 1 and any(told_kw.values()) and power_kw == self._last[0]
-        if self._unrelieved.update(is_relieved, now) or is_absorbing or misses_changes:
-            self._frozen_kw = power_kw
-        elif power_kw != self._frozen_kw:
-            self._frozen_kw = None
-        return self._frozen_kw is not None
 
     def _deviations(self, tick: Tick, told_kw: Mapping[str, float]) -> list[float]:
         """Return by what share of its rating each metered generator exceeds its set-point."""

@@ -112,7 +112,8 @@ class SocEstimator:
 
     def _check_sign(self, fall: float) -> None:
         """Reverse the power's sign once the reading has moved against the count by 2%, and by as much as that."""
-        self._against = self._against + abs(fall) if 0.5 < -self._counted / fall < 2 else 0.0
+        # One move is not enough, as it may span a stall in which the power was not what it is now.
+        self._against = self._against + min(abs(fall), _RESOLUTION) if 0.5 < -self._counted / fall < 2 else 0.0
         if self._against > _RESOLUTION + _PROGRESS:
             self.sign, self._against, self._unshown = -self.sign, 0.0, 0.0
 

@@ -166,3 +166,18 @@ def test_a_generator_that_forms_the_grid_stays_loaded_when_the_tripped_battery_f
     field.silent.add("bank")
     # The 6 kWh of headroom that it showed would be used up in 18 minutes.
     assert field.run(40 * MINUTE).dark_seconds == before
+
+
+def test_a_step_of_load_that_cancels_one_of_the_sun_does_not_condemn_a_slow_register():
+    field, samples = Field(soc=0.5, pv=ROOF), {}
+    field.lies["bank"] = lambda reading: replace(samples.setdefault(reading.at // 30, reading), at=reading.at)
+    field.run(5 * MINUTE + 10).sun_kw, field.demand_kw["clinic"] = 10, 30
+    field.run(MINUTE).demand_kw["clinic"] = 25
+    assert field.run(2 * MINUTE).first_alarm_at == {}
+
+
+def test_a_stall_in_which_the_battery_turned_round_does_not_reverse_its_sign():
+    field = sunny(soc=0.5)
+    field.sun_kw = 0
+    field.run(5 * MINUTE, stalled=True).sun_kw = 40
+    assert "reading:bank" not in field.run(1, stalled=True).run(MINUTE).first_alarm_at
