@@ -14,6 +14,7 @@ from gridhelm.controller.site import Site
 _RETRY_SECONDS = 60.0
 _MIN_SECONDS_BETWEEN = 5.0
 _SOC_DRIFT = 0.1
+_NEAR_SWITCH_SECONDS = 3600.0
 # A live plan waits this long into its first step, to measure that step's load.
 _LOOK_FIRST_SECONDS = 30.0
 
@@ -31,6 +32,7 @@ class Replanning:
         self._interval = DAY if daily else site.planner.replan
         self._basis: object = None
         self._asked_at, self._due_at = math.inf, -math.inf
+        self._look_seconds = 0.0
         self._start_soc: Mapping[str, float] = {}
         self._edges: list[float] = []
         self._planned_soc: dict[str, list[float]] = {}
@@ -49,8 +51,8 @@ class Replanning:
         settings, zone = self._site.planner, self._site.zone
         self._basis, self._online, self._start_soc, self._planned_soc = basis, online, soc, {}
         self._asked_at, self._due_at = time, next_boundary(time, self._interval, zone)
-        if is_live:
-            self._due_at += min(_LOOK_FIRST_SECONDS, settings.step / 10)
+        self._look_seconds = min(_LOOK_FIRST_SECONDS, settings.step / 10) if is_live else 0.0
+        self._due_at += self._look_seconds
         first_end = next_boundary(time, settings.step, zone)
         # Live, the next plan comes a little after its time, and this one must last until then.
         until_next = self._interval + settings.step if is_live else self._interval
@@ -60,6 +62,12 @@ class Replanning:
     def follow(self, plan: Plan) -> None:
         self._edges = plan.edges.tolist()
         self._planned_soc = {name: [soc, *plan.soc[name].tolist()] for name, soc in self._start_soc.items()}
+        if plan.hedge and plan.hedge.on and not self._daily:
+            # The best time to start or stop moves with the forecast's error, so each step before it is planned anew.
+            switches = np.flatnonzero(np.diff(list(plan.hedge.on.values())).any(axis=0))
+            if len(switches) and (near := plan.edges[switches[0] + 1] - _NEAR_SWITCH_SECONDS) < self._due_at:
+                edge = plan.edges.item(max(plan.edges.searchsorted(near), 1))
+                self._due_at = min(self._due_at, edge + self._look_seconds)
 
     def retry(self, time: float) -> None:
         self._due_at = min(self._due_at, time + _RETRY_SECONDS)
