@@ -18,11 +18,11 @@ from gridhelm.common.errors import InputError
 from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.site_series import SiteSeries, read_series
 from gridhelm.controller.series.times import DAY, format_time, step_edges
+from gridhelm.controller.series.values import complete_values
 from gridhelm.controller.site import EXPORT_PRICE, IMPORT_PRICE, Site, parse_site
 
 _PEER_PYTHON = Path(__file__).parent.parent / ".venv-emhass" / "bin" / "python"
 _PEER_DRIVER = Path(__file__).parent / "peers" / "emhass_plans.py"
-_TARGET_SPEEDUP = 30.0
 _SAME_COST = 1e-4
 _GROWTH, _TARGET_SLOWDOWN = 10, 20.0
 _STEP = 900.0
@@ -44,6 +44,24 @@ Day = Mapping[str, Floats]
 """One day's value in each step, by series key."""
 
 
+class _Home(NamedTuple):
+    title: str
+    grid: Mapping[str, Any]
+    store: Mapping[str, Any]
+    target_speedup: float
+
+
+_SPOT = {"import_price": {"column": "spot", "add": 0.15}, "export_price": "spot"}
+_NIGHT = {"default": 0.27, "periods": [{"from": "23:30", "to": "05:30", "price": 0.07}]}
+_EASY = _Home("A home's day on a spot tariff", _GRID | _SPOT, _STORE, 30.0)
+_HARD = _Home(
+    "The same, with export dearer than night import",
+    {"max_import_kw": 17, "max_export_kw": 5, "import_price": _NIGHT, "export_price": 0.15},
+    _STORE | {"max_charge_kw": 3.6, "max_discharge_kw": 3.6},
+    40.0,
+)
+
+
 class TimedPlan(NamedTuple):
     cost: float
     wall_seconds: float
@@ -53,21 +71,28 @@ class TimedPlan(NamedTuple):
 def run(data: Path | None, repeats: int = 5, peer_python: Path = _PEER_PYTHON) -> Iterator[ResultTable]:
     site = _homes(1)
     days = _measured_days(site, data) if data else _synthetic_days(site)
-    yield _beside_emhass(site, days, _emhass_plans(peer_python, days, repeats), repeats)
+    yield _beside_emhass(_EASY, days, peer_python, repeats)
+    yield _beside_emhass(_HARD, days, peer_python, repeats)
     yield _growth(site, days, repeats)
 
 
-def _beside_emhass(
-    site: Site, days: Mapping[float, Day], theirs: Sequence[TimedPlan] | None, repeats: int
-) -> ResultTable:
+def _beside_emhass(home: _Home, days: Mapping[float, Day], peer_python: Path, repeats: int) -> ResultTable:
+    site = _homes(1, home)
+    edges = {start: step_edges(start, start + DAY, _STEP) for start in days}
+    priced = {start: complete_values(site, _series(start, day), edges[start]) for start, day in days.items()}
+    theirs = _emhass_plans(peer_python, home, priced, repeats)
     timings = [timed(partial(plan, site, _series(start, day)), repeats) for start, day in days.items()]
     ours = [TimedPlan(result.cost, timing.wall_seconds, timing.cpu_seconds) for result, timing in timings]
     columns = {"day": [*(format_time(start, site.zone)[:10] for start in days), "median"], **_columns("gridhelm", ours)}
-    outcome = _comparison(ours, theirs) if theirs else "EMHASS could not be run, so there is no comparison"
+    outcome = (
+        _comparison(ours, theirs, home.target_speedup)
+        if theirs
+        else "EMHASS could not be run, so there is no comparison"
+    )
     if theirs:
         columns |= _columns("EMHASS", theirs)
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return ResultTable(f"A home's day, from series to checked plan: {outcome}", rows)
+    return ResultTable(f"{home.title}, from series to checked plan: {outcome}", rows)
 
 
 def _columns(planner: str, plans: Sequence[TimedPlan]) -> dict[str, list[str]]:
@@ -79,20 +104,20 @@ def _columns(planner: str, plans: Sequence[TimedPlan]) -> dict[str, list[str]]:
     }
 
 
-def _comparison(ours: Sequence[TimedPlan], theirs: Sequence[TimedPlan]) -> str:
+def _comparison(ours: Sequence[TimedPlan], theirs: Sequence[TimedPlan], target_speedup: float) -> str:
     our_time, their_time = (statistics.median(each.wall_seconds for each in plans) for plans in (ours, theirs))
-    is_fast = their_time >= _TARGET_SPEEDUP * our_time
+    is_fast = their_time >= target_speedup * our_time
     never_costs_more = all(our.cost <= their.cost + _SAME_COST for our, their in zip(ours, theirs, strict=True))
     return (
         f"{their_time / our_time:.0f} times as fast as EMHASS "
-        f"(target {_TARGET_SPEEDUP:g}: {verdict(is_fast)}; never more expensive: {verdict(never_costs_more)})"
+        f"(target {target_speedup:g}: {verdict(is_fast)}; never more expensive: {verdict(never_costs_more)})"
     )
 
 
-def _emhass_plans(python: Path, days: Mapping[float, Day], repeats: int) -> list[TimedPlan] | None:
+def _emhass_plans(python: Path, home: _Home, days: Mapping[float, Day], repeats: int) -> list[TimedPlan] | None:
     """Return EMHASS's plan for each day. If EMHASS cannot be run, print the reason and return None."""
     listed = [{"start": start, **{key: row.tolist() for key, row in day.items()}} for start, day in days.items()]
-    task = json.dumps({"step": _STEP, "grid": _GRID, "battery": _STORE, "days": listed, "repeats": repeats})
+    task = json.dumps({"step": _STEP, "grid": home.grid, "battery": home.store, "days": listed, "repeats": repeats})
     try:
         done = subprocess.run([python, "-I", _PEER_DRIVER], input=task, capture_output=True, text=True, check=True)
     except OSError as error:
@@ -138,20 +163,16 @@ def _growth(site: Site, days: Mapping[float, Day], repeats: int) -> ResultTable:
     )
 
 
-def _homes(count: int) -> Site:
+def _homes(count: int, kind: _Home = _EASY) -> Site:
     """Return a site with this many homes behind one meter. No two batteries are alike."""
     return parse_site(
         {
             "site": {"timezone": "Europe/Berlin"},
             "planner": {"step": f"{_STEP:g}s"},
-            "grid": {
-                **{key: count * kw for key, kw in _GRID.items()},
-                "import_price": {"column": "spot", "add": 0.15},
-                "export_price": "spot",
-            },
+            "grid": {**kind.grid, **{key: count * kind.grid[key] for key in _GRID}},
             "battery": {
-                _named("store", home): _STORE
-                | {
+                _named("store", home): {
+                    **kind.store,
                     "capacity_kwh": _STORE["capacity_kwh"] + home,
                     "charge_efficiency": _STORE["charge_efficiency"] - home / 200,
                 }

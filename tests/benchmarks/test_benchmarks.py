@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from benchmarks import guo, island, pymgrid, savings, zhao
+from benchmarks import cycle_charging, guo, island, pymgrid, savings, zhao
 from benchmarks.harness import ResultTable, main
 
 
@@ -37,6 +37,12 @@ def test_zhao_wears_the_battery_less_when_its_life_counts():
     assert [row["planning"] for row in replanning.rows] == ["day-ahead", "hourly"]
 
 
+def test_every_island_is_served_and_compared_with_cycle_charging():
+    [table] = cycle_charging.run(None, days=1)
+    assert [number(row["unserved, kWh"]) for row in table.rows] == [0] * 6
+    assert all("(to " in row["cycle charging"] for row in table.rows)
+
+
 def test_every_strategy_serves_pymgrids_load():
     [table] = pymgrid.run(None, days=1, months=(6,))
     assert [number(row["unserved, kWh"]) for row in table.rows] == [0] * 8
@@ -56,7 +62,7 @@ def refusal(benchmark, folder, monkeypatch, capsys):
     return capsys.readouterr().err
 
 
-@pytest.mark.parametrize("benchmark", [island, guo, zhao, pymgrid, savings])
+@pytest.mark.parametrize("benchmark", [island, cycle_charging, guo, zhao, pymgrid, savings])
 def test_missing_data_is_named(benchmark, tmp_path, monkeypatch, capsys):
     assert str(tmp_path) in refusal(benchmark, tmp_path, monkeypatch, capsys)
 

@@ -16,10 +16,10 @@ def peer(folder, script):
 
 
 def test_without_emhass_it_says_so_and_goes_on(tmp_path, capsys):
-    days, growth = planning.run(None, repeats=1, peer_python=tmp_path / "python")
+    days, hard_days, growth = planning.run(None, repeats=1, peer_python=tmp_path / "python")
     assert "EMHASS could not be run" in days.title
     assert "make bench" in capsys.readouterr().err
-    assert len(days.rows) == 8 + 1
+    assert len(days.rows) == len(hard_days.rows) == 8 + 1
     assert [row["plan"] for row in growth.rows] == ["one day, one home", "10 days", "10 homes"]
 
 

@@ -36,6 +36,9 @@ class Piecewise(NamedTuple):
         x = np.concatenate(([low], x[x.searchsorted(low + margin, "right") : x.searchsorted(high - margin)], [high]))
         return Piecewise(x, self.at(x))
 
+    def raised(self, rise: float) -> "Piecewise":
+        return Piecewise(self.x, self.y + rise) if rise else self
+
     def plus(self, other: "Piecewise") -> "Piecewise":
         """Return the sum, over this function's own range."""
         inner = other.x[(other.x > self.x[0]) & (other.x < self.x[-1])]
@@ -100,8 +103,8 @@ def _convex_corners(function: Piecewise) -> Piecewise:
     if len(function.x) < 3:
         return function
     slopes = function.slopes()
-    is_convex = slopes[1:] >= slopes[:-1] - _SAME_X * np.abs(slopes[:-1])
-    if is_convex.all():
+    is_convex = slopes[1:] - slopes[:-1] >= -_SAME_X * (abs(slopes.item(0)) + abs(slopes.item(-1)))
+    if np.count_nonzero(is_convex) == len(is_convex):
         return function
     keep = np.concatenate(([True], is_convex, [True]))
     return Piecewise(function.x[keep], function.y[keep])

@@ -8,6 +8,7 @@ Each `J` is held exactly, but for a tolerance whose sum is taken off the result.
 on the MILP's objective, and proves its gap.
 """
 
+import math
 import time
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import numpy as np
 
 from gridhelm.controller.planner.dynamic.commitments import Commitment, Switch, Switches
 from gridhelm.controller.planner.dynamic.piecewise import Piecewise, infimal_convolution, lower_envelope, thinned
-from gridhelm.controller.planner.dynamic.stages import Operation, Stages
+from gridhelm.controller.planner.dynamic.stages import Stages
 from gridhelm.controller.planner.model import Mask
 from gridhelm.controller.planner.site_model import SiteParts
 from gridhelm.controller.series.curve import Floats
@@ -40,6 +41,17 @@ class Path:
     stored_kwh: Floats
     bound: float
     """No plan has a lower objective than this."""
+
+
+class _Option(NamedTuple):
+    """One operation of a step: its cost by the gain, and the part of the future that it may reach."""
+
+    stage: Piecewise
+    future: Piecewise
+    exports: bool
+
+
+_Options = dict[Commitment, list[_Option]]
 
 
 class _Move(NamedTuple):
@@ -69,16 +81,18 @@ class Recursion:
         """Return the path, or None if the time runs out."""
         end = Piecewise(*self._store.terminal_cost()).between(self._low, self._high)
         later: CostToGo = {choice.after: end for choices in self._graph[-1].values() for choice in choices}
-        futures, error = list[CostToGo](), 0.0
+        options, error = list[_Options](), 0.0
         for step in reversed(range(len(self._graph))):
             if time.monotonic() > deadline:
                 return None
-            futures.append({state: self._at_end_of(step, each) for state, each in later.items()})
-            later, rise = self._step_back(step, futures[-1])
+            options.append(
+                {state: self._open(step, state, self._at_end_of(step, each)) for state, each in later.items()}
+            )
+            later, rise = self._step_back(step, options[-1])
             error += rise
         (first,) = later.values()
         optimum = first.at(np.array([self._store.start_kwh])).item()
-        return self._forward(futures[::-1], optimum, optimum - error)
+        return self._forward(options[::-1], optimum, optimum - error)
 
     def _at_end_of(self, step: int, future: Piecewise) -> Piecewise:
         """Add the penalties on the energy at the end of a step: below the backup reserve, and below the band."""
@@ -91,49 +105,48 @@ class Recursion:
             future = Piecewise(np.append(self._low - sunk_kwh, x), np.append(y[0] + self._sinking_price * sunk_kwh, y))
         return future
 
-    def _step_back(self, step: int, futures: CostToGo) -> tuple[CostToGo, float]:
+    def _step_back(self, step: int, options: _Options) -> tuple[CostToGo, float]:
         """Return the cost-to-go from the start of a step, and the most by which thinning has raised it."""
         kept, ahead = self._kept[step], {}
-        for state, future in futures.items():
-            terms = [(each.stage(step), reach) for each, reach in self._open(step, state, future)]
-            x, y = infimal_convolution(terms, kept * self._low, kept * self._high)
-            ahead[state] = Piecewise(x / kept, y)
+        for state, ways in options.items():
+            x, y = infimal_convolution([each[:2] for each in ways], kept * self._low, kept * self._high)
+            ahead[state] = Piecewise(x if kept == 1 else x / kept, y)
         costs, max_rise = {}, 0.0
         for state, choices in self._graph[step].items():
-            options = [Piecewise(ahead[c.after].x, ahead[c.after].y + self._start_cost(step, c)) for c in choices]
-            costs[state], rise = thinned(lower_envelope(options), self._tolerance)
+            functions = [ahead[choice.after].raised(self._start_cost(step, choice)) for choice in choices]
+            costs[state], rise = thinned(lower_envelope(functions), self._tolerance)
             max_rise = max(max_rise, rise)
         return costs, max_rise
 
-    def _open(self, step: int, state: Commitment, future: Piecewise) -> list[tuple[Operation, Piecewise]]:
-        """Return the operations that lead to this state, each with the part of the future that it may reach."""
+    def _open(self, step: int, state: Commitment, future: Piecewise) -> list[_Option]:
+        """Return the operations that lead to this state."""
         return [
-            (each, future.between(each.min_kwh.item(step), each.max_kwh))
+            _Option(each.stage(step), future.between(each.min_kwh.item(step), each.max_kwh), each.exports)
             for each in self._stages.operations(tuple(on for on, _ in state))
-            if each.active[step] and each.min_kwh[step] < self._high and each.max_kwh > self._low
+            if each.active[step] and each.min_kwh.item(step) < self._high and each.max_kwh > self._low
         ]
 
     def _start_cost(self, step: int, switch: Switch) -> float:
         return sum(self._start_costs[place].item(step) for place in switch.starts)
 
-    def _forward(self, futures: list[CostToGo], optimum: float, bound: float) -> Path:
+    def _forward(self, ways: list[_Options], optimum: float, bound: float) -> Path:
         """Follow the cost-to-go. The battery keeps its direction wherever that costs little enough."""
         (state,), stored_kwh = self._graph[0], self._store.start_kwh
         budget, direction = _STEADINESS_SHARE * self._gap * abs(optimum), 0.0
         moves, energies = [], []
-        for step, future in enumerate(futures):
+        for step, by_state in enumerate(ways):
             stored_kwh *= self._kept[step]
             reward = direction * max(_STEP_SHARE * budget, 2 * self._tie)
             options = [
                 move
                 for switch in self._graph[step][state]
-                for operation, reach in self._open(step, switch.after, future[switch.after])
-                for move in self._moves(step, switch, operation, reach, stored_kwh, reward)
+                for option in by_state[switch.after]
+                for move in self._moves(step, switch, option, stored_kwh, reward)
             ]
             lowest = min(move.score for move in options)
             move = next(move for move in options if move.score <= lowest + self._tie)
             budget -= move.cost - min(each.cost for each in options)
-            direction = direction if abs(move.gain_kwh) <= self._idle_kwh else np.sign(move.gain_kwh)
+            direction = direction if abs(move.gain_kwh) <= self._idle_kwh else math.copysign(1.0, move.gain_kwh)
             state, stored_kwh = move.switch.after, max(stored_kwh + move.gain_kwh, self._low)
             moves.append(move)
             energies.append(stored_kwh)
@@ -141,17 +154,17 @@ class Recursion:
         exports, gain_kwh = np.array([move.exports for move in moves]), np.array([move.gain_kwh for move in moves])
         return Path(on, exports, gain_kwh, np.array(energies), bound)
 
-    def _moves(
-        self, step: int, switch: Switch, operation: Operation, future: Piecewise, stored_kwh: float, reward: float
-    ) -> list[_Move]:
+    def _moves(self, step: int, switch: Switch, option: _Option, stored_kwh: float, reward: float) -> list[_Move]:
         """Return the cheapest move of one operation, and the best with the reward for a gain of its sign."""
-        stage = operation.stage(step)
+        stage, future, exports = option
         low = max(stage.x.item(0), future.x.item(0) - stored_kwh)
         high = min(stage.x.item(-1), future.x.item(-1) - stored_kwh)
         if low > high + self._idle_kwh:
             return []
         gains_kwh = np.minimum(np.maximum(np.concatenate((stage.x, future.x - stored_kwh)), low), high)
-        costs = stage.at(gains_kwh) + future.at(gains_kwh + stored_kwh) + self._start_cost(step, switch)
-        scores = costs - abs(reward) * (gains_kwh * reward > self._idle_kwh * abs(reward))
-        places = {int(costs.argmin()), int(scores.argmin())}
-        return [_Move(scores.item(at), costs.item(at), gains_kwh.item(at), switch, operation.exports) for at in places]
+        costs, start_cost = stage.at(gains_kwh) + future.at(gains_kwh + stored_kwh), self._start_cost(step, switch)
+        scores = costs - abs(reward) * (gains_kwh > self._idle_kwh if reward > 0 else gains_kwh < -self._idle_kwh)
+        return [
+            _Move(scores.item(at) + start_cost, costs.item(at) + start_cost, gains_kwh.item(at), switch, exports)
+            for at in {int(costs.argmin()), int(scores.argmin())}
+        ]
