@@ -83,6 +83,7 @@ class Policy:
             for up in chain.is_up
             for mode in modes
         ]
+        self._balancing_kwh = store.gain_kw(-paths.net_kw[:, -1]) * market.hours
         self._expected_curves = dict(zip(modes, curves, strict=False))
         self._gain_kwh, self._costs = self._moves(curves, (len(chain.is_up), len(modes)))
 
@@ -194,7 +195,9 @@ class Policy:
             min(corners_kwh.item(-1), store.pool.capacity_kwh - stored_kwh),
         )
         gain_kwh = np.minimum(np.maximum(np.concatenate((corners_kwh, store.targets_kwh - stored_kwh)), low), high)
-        return gain_kwh, np.interp(gain_kwh, corners_kwh, costs[order]) + store.reluctance * np.abs(gain_kwh)
+        # In a tie the store balances the site, since energy that is kept for later may never be needed.
+        unbalanced_kwh = np.abs(gain_kwh - self._balancing_kwh.item(step))
+        return gain_kwh, np.interp(gain_kwh, corners_kwh, costs[order]) + store.reluctance * unbalanced_kwh
 
     def _layer(self, switches: Switches, modes: list[Running]) -> _Layer:
         after = sorted({choice.after for choices in switches.values() for choice in choices})
