@@ -19,9 +19,8 @@ from gridhelm.controller.planner.plan import Hedge, Plan
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.search import SearchResult, search, solve_relaxation, with_bound
 from gridhelm.controller.planner.site_model import SiteParts
-from gridhelm.controller.planner.stochastic.commit import find_commitment
-from gridhelm.controller.planner.stochastic.hedge import find_hedge, grid_market
-from gridhelm.controller.planner.stochastic.scope import can_commit, can_hedge, has_convex_costs
+from gridhelm.controller.planner.stochastic.hedge import find_hedge
+from gridhelm.controller.planner.stochastic.scope import can_hedge, needs_resting_generators
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import HOUR
@@ -48,22 +47,18 @@ def _solve_milp(request: PlanRequest) -> Plan:
     started, site = time.monotonic(), request.site
     valuation = Valuation(site, request.forecast, grid_may_return=request.grid_may_return)
     deterministic = cache(partial(_search_plan, request, valuation, started))
-    commits = can_commit(request) and not has_convex_costs(request, grid_market(request, valuation))
-    if not (commits or can_hedge(request)):
+    if not can_hedge(request):
         return deterministic()
-    scheduled_kw, shifts_load = (
-        np.zeros(request.forecast.steps),
-        any(m.shifts_load for m in asset_models(request).values()),
-    )
-    if shifts_load or (site.generators and not commits):
-        if deterministic().status != "optimal" or (not commits and any(map(np.any, deterministic().on.values()))):
+    scheduled_kw, must_rest = np.zeros(request.forecast.steps), needs_resting_generators(request)
+    if must_rest or any(model.shifts_load for model in asset_models(request).values()):
+        if deterministic().status != "optimal" or (must_rest and any(map(np.any, deterministic().on.values()))):
             return deterministic()
         scheduled_kw = _scheduled_kw(site, deterministic())
-    if (hedge := (find_commitment if commits else find_hedge)(request, valuation, scheduled_kw)) is None:
+    if (hedge := find_hedge(request, valuation, scheduled_kw)) is None:
         return deterministic()
     plan = _search_plan(request, valuation, started, hedge)
     # The hedge's model is the simpler one, and must not cost load that the full model can serve.
-    if plan.status == "fallback" or (commits and _serves_less(plan, deterministic)):
+    if plan.status == "fallback" or _serves_less(plan, deterministic):
         return deterministic()
     return replace(plan, hedge=hedge, stored_value={name: each.stored_value for name, each in hedge.batteries.items()})
 

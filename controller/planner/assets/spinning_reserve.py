@@ -14,7 +14,7 @@ from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Battery
 
 # A battery counts with the power that it could sustain for this long, which is enough to start a generator.
-_BRIDGE_HOURS = 0.25
+BRIDGE_HOURS = 0.25
 
 
 class ReserveRequirement:
@@ -29,7 +29,7 @@ class ReserveRequirement:
         self, request: PlanRequest, bus: Bus, batteries: dict[str, BatteryPart], generators: dict[str, GeneratorPart]
     ) -> None:
         self._bus = bus
-        required_kw = _required_kw(request)
+        required_kw = required_reserve_kw(request)
         self._short = bus.flow("reserve.short", required_kw, price=bus.valuation.margin_penalty)
         terms = [(self._short, 1.0)]
         for name, generator in request.site.generators.items():
@@ -41,7 +41,7 @@ class ReserveRequirement:
 
     def _add_battery_headroom(self, battery: Battery, part: BatteryPart, max_kw: Floats) -> Variables:
         """Add a battery's reserve, `spare[t] <= charge[t] + min(max_discharge_kw - discharge[t], sustained[t])`."""
-        name, bus, per_kwh = battery.name, self._bus, battery.discharge_efficiency / _BRIDGE_HOURS
+        name, bus, per_kwh = battery.name, self._bus, battery.discharge_efficiency / BRIDGE_HOURS
         spare = bus.variables(f"{name}.spare", upper=max_kw)
         terms = (spare, 1.0), (part.charge, -1.0)
         bus.constraints(f"{name}.spare_power", *terms, (part.discharge, 1.0), upper=battery.max_discharge_kw)
@@ -53,13 +53,13 @@ class ReserveRequirement:
 
         One stored kWh counts as reserve in every step, so its penalties add up over the horizon.
         """
-        self._short.cost *= _BRIDGE_HOURS / max(float(self._bus.forecast.hours.sum()), _BRIDGE_HOURS)
+        self._short.cost *= BRIDGE_HOURS / max(float(self._bus.forecast.hours.sum()), BRIDGE_HOURS)
 
 
 def reserve_warnings(request: PlanRequest, outcomes: Mapping[str, Outcome]) -> Iterator[str]:
     if request.site.planner.spinning_reserve is None:
         return
-    short_kw = _required_kw(request)
+    short_kw = required_reserve_kw(request)
     for name, generator in request.site.generators.items():
         if not generator.is_heat_led and (on := outcomes[name].on) is not None:
             short_kw -= generator.max_kw * on - outcomes[name].power_kw
@@ -67,14 +67,14 @@ def reserve_warnings(request: PlanRequest, outcomes: Mapping[str, Outcome]) -> I
         if (soc := outcomes[name].soc) is not None:
             usable_kwh = np.maximum(soc - battery.soc_min, 0.0) * battery.capacity_kwh * battery.discharge_efficiency
             power_kw = outcomes[name].power_kw
-            sustained_kw = usable_kwh / _BRIDGE_HOURS - power_kw.clip(max=0)
+            sustained_kw = usable_kwh / BRIDGE_HOURS - power_kw.clip(max=0)
             short_kw -= np.minimum(battery.max_discharge_kw - power_kw, sustained_kw)
     hours = request.forecast.hours
     if (short := short_kw * hours > NEGLIGIBLE_KWH).any():
         yield f"the spinning reserve is up to {short_kw.max():.4g} kW short, for {hours[short].sum():.4g} h"
 
 
-def _required_kw(request: PlanRequest) -> Floats:
+def required_reserve_kw(request: PlanRequest) -> Floats:
     site, forecast = request.site, request.forecast
     required_kw = np.zeros(forecast.steps)
     if reserve := site.planner.spinning_reserve:

@@ -1,1 +1,1 @@
-"""Plan over the forecast's scenarios: find the SoC levels that steer the batteries, and the demand peak to hold."""
+"""Plan over the forecast's scenarios: the generators' commitment, the batteries' levels, and the demand peak."""

@@ -1,103 +1,115 @@
-"""Compute the hedge: the battery policy with the lowest expected cost over the forecast's scenarios."""
+"""Compute the hedge: the commitment and battery policy with the lowest expected cost over the forecast's scenarios."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gridhelm.controller.planner.dynamic.commitments import Switches, commitment_graph
+from gridhelm.controller.planner.minimum_times import MinimumTimes
 from gridhelm.controller.planner.plan import BatteryHedge, Hedge
 from gridhelm.controller.planner.request import PlanRequest, terminal_soc
-from gridhelm.controller.planner.stochastic.levels import LevelPolicy, Levels, Market, energy_grid_kwh
+from gridhelm.controller.planner.stochastic.grid_chain import GridChain, grid_chain
+from gridhelm.controller.planner.stochastic.headroom import Headroom
+from gridhelm.controller.planner.stochastic.levels import Levels
+from gridhelm.controller.planner.stochastic.market import Market, grid_market
 from gridhelm.controller.planner.stochastic.peak import accepted_peak_kw, surge_risk
+from gridhelm.controller.planner.stochastic.policy import Policy
 from gridhelm.controller.planner.stochastic.pool import Pool, pools
-from gridhelm.controller.planner.stochastic.scope import export_beats_import_soon, hedge_can_pay
+from gridhelm.controller.planner.stochastic.scope import can_commit, hedge_can_pay, keeps_its_reserves
+from gridhelm.controller.planner.stochastic.store import Store
+from gridhelm.controller.planner.stochastic.supply_curves import Trajectories
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import EXPORT_PRICE, MAX_EXPORT, MAX_IMPORT
-from gridhelm.controller.site.grid import DemandCharge
+from gridhelm.controller.site import Generator
 
-# A foreseen shortfall is spread over about this many hours, so each kWh of it raises the peak by 1 / hours kW.
-_SHORTFALL_HOURS = 12.0
+# The work grows with the generators' states, and a plan should stay well below a second.
+_MAX_STATES = 160
 
 
 def find_hedge(request: PlanRequest, valuation: Valuation, scheduled_kw: Floats) -> Hedge | None:
-    """Return the hedge, or None if a hedge would not pay.
+    """Return the hedge, or None if it would not pay or the generators have too many states.
 
-    `scheduled_kw` is the power that scheduled loads and chillers draw. The pools are optimised one at a time, in order
-    of rank. Each sees the net load that the pools before it leave.
+    Scheduled loads draw `scheduled_kw`. The pools are optimised one at a time, in order of rank. Each sees
+    the net load that the pools before it leave.
     """
-    forecast, grid = request.forecast, request.site.grid
-    # The expected trajectory is the last column. It does not affect the levels.
-    net_kw = (
-        net_load_kw(request, [*(each.values for each in forecast.scenarios), forecast.values]) + scheduled_kw[:, None]
-    )
-    weights = np.array([each.weight for each in forecast.scenarios])
-    ranked, market, peak_kw = pools(request), grid_market(request, valuation), None
-    if export_beats_import_soon(market):
+    site, forecast = request.site, request.forecast
+    generators = list(site.generators.values()) if can_commit(request) else []
+    chain, market = grid_chain(request, valuation), grid_market(request, valuation)
+    if (graph := _graph(request, generators, chain)) is None:
         return None
-    # Where export would cost money, the surplus is curtailed.
-    export_kw, sale_price = market.export_kw * (market.sale_price >= 0), np.maximum(market.sale_price, 0.0)
-    market = replace(market, export_kw=export_kw, sale_price=np.minimum(sale_price, market.buy_price))
-    if grid and (charge := grid.demand_charge) and charge.per_kw:
-        peak_kw = accepted_peak_kw(request, charge, ranked, net_kw[:, :-1], weights)
-        market = _with_peak_limit(market, charge, peak_kw)
-    elif not hedge_can_pay(market, net_kw):
+    paths, weights = _trajectories(request, scheduled_kw), np.array([each.weight for each in forecast.scenarios])
+    is_sound = not generators and bool(chain.is_up.all()) and keeps_its_reserves(request)
+    # A start or an outage concerns all the stored energy at once.
+    ranked = pools(request) if is_sound else [Pool(list(site.batteries.values()), request, grid_up=False)]
+    peak_kw = None
+    if site.grid and (charge := site.grid.demand_charge) and charge.per_kw:
+        peak_kw = accepted_peak_kw(request, charge, pools(request), paths.net_kw[:, :-1], weights)
+        market = market.with_peak(peak_kw, charge.per_kw)
+    elif is_sound and not hedge_can_pay(market, paths.net_kw):
         return None
     batteries: dict[str, BatteryHedge] = {}
     for place, pool in enumerate(ranked, start=1):
-        backups = ranked[place:]
-        available_kwh = energy_grid_kwh(pool) + sum(each.start_kwh for each in backups)
-        risk = surge_risk(request, market.import_kw.item(0), available_kwh)
-        policy = LevelPolicy(pool, _with_backups(market, backups), net_kw[:, :-1])
-        levels = policy.optimise(weights, terminal_cost(pool, energy_grid_kwh(pool), request, valuation), risk)
-        power_kw, stored_kwh = LevelPolicy(pool, market, net_kw).simulate(levels)
-        batteries |= _by_battery(pool, levels, power_kw[:, -1], stored_kwh[:, -1])
-        net_kw = net_kw - power_kw
-    return Hedge(batteries, peak_kw)
+        backups, own_market = ranked[place:], _open_to(market, pool)
+        store = Store(pool, forecast.hours, valuation)
+        if peak_kw is not None:
+            available_kwh = store.energies_kwh + sum(each.start_kwh for each in backups)
+            store.add_holding_cost(np.outer(forecast.hours, surge_risk(request, peak_kw.item(0), available_kwh)))
+        headroom = Headroom(request, valuation, pool)
+        policy = Policy(site, generators, _with_backups(own_market, backups), store, headroom, paths, graph, chain)
+        path = policy.optimise(weights, _terminal_cost(store, request, valuation))
+        levels = Levels(store, own_market, path, paths.net_kw)
+        batteries |= levels.by_battery()
+        paths = paths._replace(net_kw=levels.left_kw()) if backups else paths
+    on = {
+        each.name: runs & ~(forecast.grid_up & each.island_only)
+        for each, runs in zip(generators, path.on.T, strict=True)
+    }
+    return Hedge(batteries, peak_kw, on, path.exports)
 
 
-def net_load_kw(request: PlanRequest, trajectories: Sequence[Mapping[str, Floats]]) -> Floats:
-    """Return the net load, which is the load less PV and wind, by step and trajectory."""
+def _graph(request: PlanRequest, generators: list[Generator], chain: GridChain) -> list[Switches] | None:
+    forecast = request.forecast
+    is_surely_up = np.append(forecast.grid_up[0], chain.is_up[:, 1:].all(axis=0))
+    units = [
+        MinimumTimes(each, request.state.generator(each.name), forecast.edges, is_surely_up & each.island_only)
+        for each in generators
+    ]
+    return commitment_graph(units, forecast.steps, _MAX_STATES)
+
+
+def _trajectories(request: PlanRequest, scheduled_kw: Floats) -> Trajectories:
     site, forecast = request.site, request.forecast
-    net_kw = np.zeros((forecast.steps, len(trajectories)))
-    for names, sign in ((site.loads, 1), (site.renewables, -1)):
-        for name in names:
-            net_kw += sign * np.array([trajectory.get(name, forecast[name]) for trajectory in trajectories]).T
-    return net_kw
+    values = [*(each.values for each in forecast.scenarios), forecast.values]
+    power_kw = {
+        name: np.array([each.get(name, forecast[name]) for each in values]).T
+        for name in (*site.loads, *site.renewables)
+    }
+    zeros = np.zeros((forecast.steps, len(values)))
+    net_kw = sum((power_kw[name] for name in site.loads), zeros) - sum(power_kw[name] for name in site.renewables)
+    curtailable = (np.maximum(power_kw[name], 0.0) for name, each in site.renewables.items() if each.curtailable)
+    return Trajectories(net_kw + scheduled_kw[:, None], sum(curtailable, zeros))
 
 
-def grid_market(request: PlanRequest, valuation: Valuation) -> Market:
-    """Return the prices, and the limits that hold while the grid is up."""
-    forecast, lost_load = request.forecast, valuation.value_of_lost_load
-    excess_price, zeros = np.full(forecast.steps, lost_load), np.zeros(forecast.steps)
-    if request.site.grid is None:
-        return Market(forecast.hours, zeros, zeros, zeros, zeros, excess_price, lost_load)
-    import_kw, export_kw = (np.maximum(forecast[key], 0.0) for key in (MAX_IMPORT, MAX_EXPORT))
-    sale_price = np.where(export_kw > 0, forecast[EXPORT_PRICE], 0.0)
-    return Market(forecast.hours, valuation.import_price, sale_price, import_kw, export_kw, excess_price, lost_load)
+def _open_to(market: Market, pool: Pool) -> Market:
+    """Return the market without the trades that one of the pool's batteries is barred from."""
+    return replace(
+        market,
+        charging_import_kw=market.charging_import_kw * all(each.grid_charging for each in pool.batteries),
+        discharging_export_kw=market.discharging_export_kw * all(each.grid_export for each in pool.batteries),
+    )
 
 
-def _with_peak_limit(market: Market, charge: DemandCharge, peak_kw: Floats) -> Market:
-    """Return the market with the accepted peak as a soft limit on import, priced from the demand charge."""
-    excess_price = np.where(peak_kw < market.import_kw, charge.per_kw / _SHORTFALL_HOURS, market.excess_price)
-    return replace(market, import_kw=np.minimum(market.import_kw, peak_kw), excess_price=excess_price)
-
-
-def _with_backups(market: Market, backups: Sequence[Pool]) -> Market:
-    """Return the market with its import limit raised by the steady power that the later pools can give.
-
-    A pool then keeps no energy for load that those pools can cover.
-    """
+def _with_backups(market: Market, backups: list[Pool]) -> Market:
+    """Return the market in which a pool keeps no energy for load that the later pools can cover."""
     hours = float(market.hours.sum())
-    steady_kw = sum(min(each.start_kwh * each.discharge_efficiency / hours, each.max_discharge_kw) for each in backups)
-    return replace(market, import_kw=market.import_kw + steady_kw)
+    return market.with_backup(
+        sum(min(each.start_kwh * each.discharge_efficiency / hours, each.max_discharge_kw) for each in backups)
+    )
 
 
-def terminal_cost(pool: Pool, left_kwh: Floats, request: PlanRequest, valuation: Valuation) -> Floats:
-    """Return the cost of ending with each of these energies.
-
-    It is the negative of the terminal value, or the penalty cost of missing the wanted SoC.
-    """
+def _terminal_cost(store: Store, request: PlanRequest, valuation: Valuation) -> Floats:
+    """Return the cost of ending with each energy: minus the terminal value, or the penalty for a missed SoC."""
+    pool, left_kwh = store.pool, store.energies_kwh
     cost = np.zeros_like(left_kwh)
     for battery, share in zip(pool.batteries, pool.shares.tolist(), strict=True):
         if battery.soc_final == "value":
@@ -108,14 +120,3 @@ def terminal_cost(pool: Pool, left_kwh: Floats, request: PlanRequest, valuation:
             short_kwh = np.maximum(wanted - pool.soc(battery, left_kwh), 0.0) * battery.capacity_kwh
             cost += valuation.soc_penalty(battery) * short_kwh
     return cost
-
-
-def _by_battery(pool: Pool, levels: Levels, power_kw: Floats, stored_kwh: Floats) -> dict[str, BatteryHedge]:
-    """Split a pool's hedge among its batteries, in proportion to their usable capacity."""
-    value = levels.value_at(stored_kwh / pool.capacity_kwh)
-    return {
-        battery.name: BatteryHedge(
-            share * power_kw, pool.soc(battery, levels.cover_to), pool.soc(battery, levels.store_to), value
-        )
-        for battery, share in zip(pool.batteries, pool.shares.tolist(), strict=True)
-    }

@@ -11,7 +11,7 @@ The gains that are tried lead to each of these, and to each corner of the supply
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,25 +20,18 @@ from numpy.typing import NDArray
 
 from gridhelm.controller.planner.dynamic.commitments import Commitment, Running, Switches
 from gridhelm.controller.planner.model import Indices, Mask
-from gridhelm.controller.planner.stochastic.levels import Market
+from gridhelm.controller.planner.stochastic.grid_chain import GridChain
+from gridhelm.controller.planner.stochastic.headroom import Headroom
+from gridhelm.controller.planner.stochastic.market import Market
 from gridhelm.controller.planner.stochastic.persistence import likeness
 from gridhelm.controller.planner.stochastic.store import FORBIDDEN, Store
 from gridhelm.controller.planner.stochastic.supply_curves import SupplyCurves, Trajectories
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import Site
+from gridhelm.controller.site import Generator, Site
 
 # Single precision halves the time, and is ample for choosing among moves.
 Costs = NDArray[np.float32]
 _ROUNDING = 1e-5
-
-
-class GridChain(NamedTuple):
-    """The states that the grid may be in. The first is the one in which the expected trajectory stays."""
-
-    is_up: Mask
-    """By state and step."""
-    transitions: Floats
-    """The probability of each state in the next step, by step, state and next state."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +59,45 @@ class _Layer(NamedTuple):
     start_costs: Costs
 
 
+class _Shifts:
+    """A cost-to-go as it is seen after each gain: row `i` is that after a gain of `i - first` spacings.
+
+    The rows are views of one padded array. A minimum over their first axis is the fastest.
+    """
+
+    def __init__(self, shape: tuple[int, ...], first: int, count: int) -> None:
+        padded = np.full((*shape[:-1], shape[-1] + count - 1), FORBIDDEN, dtype=np.float32)
+        self.unshifted = padded[..., first : first + shape[-1]]
+        self.rows = as_strided(padded, (count, *shape), (padded.itemsize, *padded.strides))
+        self.everywhere = np.indices(shape[:-1], sparse=True)
+
+
 class Policy:
     def __init__(
-        self, site: Site, market: Market, store: Store, paths: Trajectories, graph: list[Switches], chain: GridChain
+        self,
+        site: Site,
+        generators: list[Generator],
+        market: Market,
+        store: Store,
+        headroom: Headroom,
+        paths: Trajectories,
+        graph: list[Switches],
+        chain: GridChain,
     ) -> None:
         self._store, self._graph, self._chain, self._paths, self._hours = store, graph, chain, paths, market.hours
-        self._start_costs = [each.start_cost for each in site.generators.values()]
+        self._start_costs = [each.start_cost for each in generators]
+        self._headroom = headroom
         distinct = {id(switches): switches for switches in graph}
         modes = sorted({c.running for switches in distinct.values() for each in switches.values() for c in each})
         layers = {key: self._layer(switches, modes) for key, switches in distinct.items()}
         self._layers = [layers[id(switches)] for switches in graph]
-        curves = [
-            SupplyCurves(
-                site, market, paths, [g for g, on in zip(site.generators.values(), mode, strict=True) if on], up
-            )
-            for up in chain.is_up
-            for mode in modes
-        ]
+        self._running = [list(compress(generators, mode)) for mode in modes]
+        curves = [SupplyCurves(site, market, paths, running, up) for up in chain.is_up for running in self._running]
         self._balancing_kwh = store.gain_kw(-paths.net_kw[:, -1]) * market.hours
         self._expected_curves = dict(zip(modes, curves, strict=False))
         self._gain_kwh, self._costs = self._moves(curves, (len(chain.is_up), len(modes)))
+        self._places = self._rows_and_shares()
+        self._shifts: dict[tuple[int, ...], _Shifts] = {}
 
     def optimise(self, weights: Floats, terminal_cost: Floats) -> PolicyPath:
         """Run the recursion backwards, and then follow it along the expected trajectory."""
@@ -124,27 +136,33 @@ class Policy:
         by_state, axes = (*shape, *drawn_kw.shape[:2], -1), (2, 4, 0, 1, 3)
         return np.array(gains).reshape(by_state).transpose(axes), np.array(costs).reshape(by_state).transpose(axes)
 
+    def _rows_and_shares(self) -> tuple[Indices, Costs]:
+        """Return the shift of the future just below each corner's gain, and how far the gain is towards the next."""
+        store = self._store
+        place = self._gain_kwh / store.spacing_kwh + (store.offsets_below + 1 + _ROUNDING)
+        share, rows = np.modf(place.clip(0, len(store.offsets_kwh) + 1))
+        return rows.astype(np.intp), (share * (share > 2 * _ROUNDING)).astype(np.float32)
+
     def _step_back(self, step: int, future: Costs) -> Costs:
         """Return the cost-to-go from the start of a step. Both are by grid state, commitment, scenario and energy."""
-        store, layer, points = self._store, self._layers[step], future.shape[-1]
-        count, first = len(store.offsets_kwh), store.offsets_below + 1
-        padded = np.full((*future.shape[:-1], points + count + 2), FORBIDDEN, dtype=np.float32)
-        padded[..., first : first + points] = future
-        # Row `i` is the future after a gain of `i - first` spacings. A minimum over the first axis is the fastest.
-        shifted = as_strided(padded, (count + 3, *future.shape), (padded.itemsize, *padded.strides))
-        costs, gain_kwh = (each[step][:, :, layer.modes, :-1, None] for each in (self._costs, self._gain_kwh))
-        place = (gain_kwh / store.spacing_kwh + (first + _ROUNDING)).clip(0, count + 1)
-        rows, at = place[..., 0].astype(np.intp), _each(future.shape[:-1])
-        share = (place - rows[..., None]).astype(np.float32)
-        share *= share > 2 * _ROUNDING
+        store, layer, count = self._store, self._layers[step], len(self._store.offsets_kwh)
+        if (shifts := self._shifts.get(future.shape)) is None:
+            shifts = self._shifts[future.shape] = _Shifts(future.shape, store.offsets_below + 1, count + 3)
+        shifts.unshifted[...] = future
+        costs, rows, share = (
+            each[step, :, :, :, :-1].take(layer.modes, axis=2) for each in (self._costs, *self._places)
+        )
         totals = np.empty((len(costs), *future.shape), dtype=np.float32)
-        np.add(shifted[1:-2], costs[:count], out=totals[:count])
-        lower = shifted[(rows, *at)]
-        totals[count:] = lower + share * (shifted[(rows + 1, *at)] - lower) + costs[count:]
+        totals[:count] = shifts.rows[1:-2]
+        lower = shifts.rows[(rows, *shifts.everywhere)]
+        totals[count:] = lower + share[..., None] * (shifts.rows[(rows + 1, *shifts.everywhere)] - lower)
+        totals += costs[..., None]
         if store.depends_on_level:
             to_points, to_corners = self._level_costs(step)
             totals[:count] += to_points
             totals[count:] += to_corners[:, :, layer.modes]
+        if self._headroom.is_required(step):
+            totals[:, ~self._chain.is_up[:, step]] += self._reserve_costs(step)[:, :, layer.modes]
         best = store.before_self_discharge(step, totals.reshape(len(totals), -1).min(axis=0).reshape(future.shape))
         result: Costs = (best[:, layer.choices] + layer.start_costs[:, :, None, None]).min(axis=2)
         return result
@@ -158,18 +176,29 @@ class Policy:
         )
         return to_points, to_corners
 
+    def _reserve_costs(self, step: int) -> Costs:
+        """Return the penalty for a short spinning reserve, by move, state with no grid, mode, scenario and energy."""
+        store, corners_kwh = self._store, self._gain_kwh[step][:, ~self._chain.is_up[:, step], :, :-1]
+        offsets_kwh = np.broadcast_to(
+            store.offsets_kwh.reshape(-1, 1, 1, 1), (len(store.offsets_kwh), *corners_kwh.shape[1:])
+        )
+        gain_kwh, net_kw = np.concatenate((offsets_kwh, corners_kwh))[..., None], self._paths.net_kw[step, :-1, None]
+        costs = [
+            self._headroom.cost(step, running, net_kw, store.energies_kwh, gain_kwh[:, :, mode])
+            for mode, running in enumerate(self._running)
+        ]
+        return np.stack(costs, axis=2, dtype=np.float32)
+
     def _forward(self, futures: list[Costs]) -> PolicyPath:
         store, on, gains, energies, ahead = self._store, [], [], [], []
         (state,), stored_kwh = self._graph[0], store.pool.start_kwh
         for step, (layer, future) in enumerate(zip(self._layers, futures, strict=True)):
-            stored_kwh, hours = store.after_self_discharge(step, stored_kwh), self._hours.item(step)
+            stored_kwh = store.after_self_discharge(step, stored_kwh)
             best = np.inf, self._graph[step][state][0], 0.0, 0
             for switch in self._graph[step][state]:
                 place = layer.after.index(switch.after)
                 gain_kwh, cost = self._expected_moves(step, layer.modes.item(place), stored_kwh)
                 cost += np.interp(stored_kwh + gain_kwh, store.energies_kwh, future[place])
-                if store.depends_on_level:
-                    cost += store.level_cost(np.array(stored_kwh), gain_kwh, hours, self._chain.is_up[0, step])
                 move = int(cost.argmin())
                 if (total := cost.item(move) + sum(self._start_costs[each] for each in switch.starts)) < best[0]:
                     best = total, switch, gain_kwh.item(move), place
@@ -197,7 +226,13 @@ class Policy:
         gain_kwh = np.minimum(np.maximum(np.concatenate((corners_kwh, store.targets_kwh - stored_kwh)), low), high)
         # In a tie the store balances the site, since energy that is kept for later may never be needed.
         unbalanced_kwh = np.abs(gain_kwh - self._balancing_kwh.item(step))
-        return gain_kwh, np.interp(gain_kwh, corners_kwh, costs[order]) + store.reluctance * unbalanced_kwh
+        cost = np.interp(gain_kwh, corners_kwh, costs[order]) + store.reluctance * unbalanced_kwh
+        if store.depends_on_level:
+            cost += store.level_cost(np.array(stored_kwh), gain_kwh, self._hours.item(step), self._chain.is_up[0, step])
+        if self._headroom.is_required(step):
+            net_kw = self._paths.net_kw[step, -1]
+            cost += self._headroom.cost(step, self._running[mode], net_kw, np.array(stored_kwh), gain_kwh)
+        return gain_kwh, cost
 
     def _layer(self, switches: Switches, modes: list[Running]) -> _Layer:
         after = sorted({choice.after for choices in switches.values() for choice in choices})
@@ -211,9 +246,3 @@ class Policy:
                 [[sum(self._start_costs[g] for g in choice.starts) for choice in row] for row in rows], np.float32
             ),
         )
-
-
-@lru_cache(maxsize=64)
-def _each(shape: tuple[int, ...]) -> tuple[Indices, ...]:
-    """Return indices that run over every element of this shape."""
-    return np.indices(shape, sparse=True)

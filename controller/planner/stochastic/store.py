@@ -39,12 +39,13 @@ class Store:
         self._wear = self._cumulative_wear()
         self.depends_on_level = self._has_absorption or self._reserve_kwh > 0 or self._wear is not None
         self.holding_cost: NDArray[np.float32] | None = None
-        """The penalty for ending a step with a grid below the backup reserve, by step and energy."""
+        """The cost of ending a step that has a grid with each energy, by step."""
         if self._reserve_kwh:
             price = valuation.soc_penalty(batteries[0]) * hours / hours.sum()
-            self.holding_cost = np.outer(price, np.maximum(self._reserve_kwh - self.energies_kwh, 0.0)).astype(
-                np.float32
-            )
+            self.add_holding_cost(np.outer(price, np.maximum(self._reserve_kwh - self.energies_kwh, 0.0)))
+
+    def add_holding_cost(self, cost: Floats) -> None:
+        self.holding_cost = (cost if self.holding_cost is None else self.holding_cost + cost).astype(np.float32)
 
     def gain_kw(self, drawn_kw: Floats) -> Floats:
         """Return the rate at which the stored energy rises while the store draws this power from the bus."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridhelm.controller.planner.curves import fuel_per_hour
 from gridhelm.controller.planner.model import Mask, Values
-from gridhelm.controller.planner.stochastic.levels import Market
+from gridhelm.controller.planner.stochastic.market import Market
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Generator, Site
 
@@ -62,33 +62,55 @@ class SupplyCurves:
             spare_kw, cost = spare_kw + (generator.min_kw * is_connected)[:, None], cost + costs[0]
             widths_kw = np.diff(powers_kw)
             offers += [(kw * is_connected, rise / kw) for kw, rise in zip(widths_kw, np.diff(costs), strict=True) if kw]
-        import_kw, export_kw = market.import_kw * is_up, market.export_kw * is_up
-        has_two_ways = (market.sale_price > market.buy_price) & (import_kw > 0) & (export_kw > 0)
-        ways = [(import_kw, export_kw * ~has_two_ways)]
-        ways += [(import_kw * ~has_two_ways, export_kw)] if has_two_ways.any() else []
-        self._curves = []
-        for bought_kw, sold_kw in ways:
-            trades = [
-                (kw, price) for kw, price in ((bought_kw, market.buy_price), (sold_kw, market.sale_price)) if kw.any()
-            ]
-            first_cost = (cost - sold_kw * market.sale_price)[:, None]
-            self._curves.append(_curve(spare_kw - sold_kw[:, None], first_cost, paths.curtailable_kw, offers + trades))
+
+        def ways(import_kw: Floats, export_kw: Floats) -> list[_Curve]:
+            curves = []
+            for bought_kw, sold_kw in _directions(market, import_kw * is_up, export_kw * is_up):
+                trades = [
+                    each for each in (*market.import_offers(bought_kw), (sold_kw, market.sale_price)) if each[0].any()
+                ]
+                first_kw, first_cost = spare_kw - sold_kw[:, None], (cost - sold_kw * market.sale_price)[:, None]
+                curves.append(_curve(first_kw, first_cost, paths.curtailable_kw, offers + trades))
+            return curves
+
+        self._ways = ways(market.import_kw, market.export_kw)
+        self._narrower: list[tuple[float, list[_Curve]]] = []
+        """The ways that hold instead while the drawn power has this sign."""
+        if (market.charging_import_kw < market.import_kw)[is_up].any():
+            self._narrower.append((1.0, ways(market.charging_import_kw, market.export_kw)))
+        if (market.discharging_export_kw < market.export_kw)[is_up].any():
+            self._narrower.append((-1.0, ways(market.import_kw, market.discharging_export_kw)))
 
     @property
     def corners_kw(self) -> Floats:
         """The powers at which the price changes, by step, trajectory and corner."""
-        return np.concatenate([curve.spare_kw for curve in self._curves], axis=-1)
+        curves = [*self._ways, *(curve for _, ways in self._narrower for curve in ways)]
+        return np.concatenate([curve.spare_kw for curve in curves], axis=-1)
 
     def cost(self, drawn_kw: Floats) -> Floats:
         """Return the cost per hour of each power, by step, trajectory and power."""
-        costs = [curve.cost(drawn_kw, self._penalty) for curve in self._curves]
-        return costs[0] if len(costs) == 1 else np.minimum(*costs)
+        cost = self._cheapest(self._ways, drawn_kw)
+        for sign, ways in self._narrower:
+            cost = np.where(sign * drawn_kw > 0, self._cheapest(ways, drawn_kw), cost)
+        return cost
 
     def exports(self, drawn_kw: Floats) -> Mask:
         """Return the steps in which export is the cheaper way for the last trajectory, given this power in each."""
-        last = (_Curve(each.spare_kw[:, -1:], each.prices, each.first_cost) for each in self._curves)
+        last = (_Curve(each.spare_kw[:, -1:], each.prices, each.first_cost) for each in self._ways)
         costs = [curve.cost(drawn_kw[:, None, None], self._penalty)[:, 0, 0] for curve in last]
         return costs[-1] < costs[0]
+
+    def _cheapest(self, ways: list[_Curve], drawn_kw: Floats) -> Floats:
+        costs = [curve.cost(drawn_kw, self._penalty) for curve in ways]
+        return costs[0] if len(costs) == 1 else np.minimum(*costs)
+
+
+def _directions(market: Market, import_kw: Floats, export_kw: Floats) -> list[tuple[Floats, Floats]]:
+    """Return the limits of import and export. Where doing both would pay, there is one pair for each direction."""
+    has_two_ways = (market.sale_price > market.buy_price) & (import_kw > 0) & (export_kw > 0)
+    if not has_two_ways.any():
+        return [(import_kw, export_kw)]
+    return [(import_kw, export_kw * ~has_two_ways), (import_kw * ~has_two_ways, export_kw)]
 
 
 def _curve(first_kw: Floats, cost: Floats, free_kw: Floats, offers: Sequence[tuple[Values, Values]]) -> _Curve:

@@ -71,3 +71,28 @@ def test_with_no_spread_the_policy_comes_close_to_the_deterministic_plan(seed):
     assert hedged.unserved_kw.sum() == pytest.approx(best.unserved_kw.sum(), abs=0.01)
     # The grid of energies may cost one more start and hour of running.
     assert hedged.cost <= best.cost + 1.3
+
+
+@pytest.mark.parametrize(("reserve_kw", "runs"), [(7.5, False), (8.5, True)])
+def test_a_generator_runs_where_the_battery_alone_would_leave_the_spinning_reserve_short(reserve_kw, runs):
+    """The battery gives 2 of its 10 kW, which leaves 8 kW."""
+    tables = {
+        "planner": {"spinning_reserve": {"kw": reserve_kw}},
+        "battery": {"store": STORE | {"soc_initial": 1.0}},
+        "generator": {"diesel": DIESEL | {"cost_per_hour": 1}},
+        "load": {"house": {}},
+    }
+    plan = make_plan(over(site_request(tables, {"house": [2, 2]}), [[2, 1], [2, 3]]))
+    assert (plan.hedge is not None, plan.on["diesel"][0], plan.warnings) == (True, runs, ())
+
+
+def test_energy_is_stored_for_the_reserve_of_the_worse_case():
+    """With the set off, a reserve of 4 kW needs 1 kWh in store, on top of the 5 kWh of the worse case."""
+    tables = {
+        "planner": {"spinning_reserve": {"kw": 4}},
+        "battery": {"store": STORE},
+        "generator": {"diesel": DIESEL | {"cost_per_hour": 6}},
+        "load": {"house": {}},
+    }
+    plan = make_plan(over(site_request(tables, {"house": [2, 2]}), [[2, 1], [2, 5]]))
+    assert plan.power_kw["diesel"][0] == pytest.approx(2 + 6, abs=0.21)

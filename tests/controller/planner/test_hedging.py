@@ -89,6 +89,30 @@ def test_a_battery_that_may_not_charge_from_the_grid_does_not():
     assert make_plan(newsvendor(grid_charging=False)).grid_kw[0] == pytest.approx(0)
 
 
+def test_a_battery_that_may_not_export_buys_only_for_the_load():
+    """Export would pay for all 8 kWh. For the load, the second kWh pays with a chance of two thirds, and no more."""
+    request = make_request([0.1, 0.2], [0, 0.15], load=0, store=STORE | {"grid_export": False})
+    assert make_plan(over(request, [[0, 1], [0, 2], [0, 7]])).grid_kw[0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("penalty", "bought_kwh"), [(0.3, 0), (0.5, 2)])
+def test_energy_is_kept_for_a_load_that_may_pass_the_contracted_power(penalty, bought_kwh):
+    """A kWh costs 0.13 more now than later, and saves the penalty one time in three."""
+    limits = {"contract": {"kw": 3, "penalty_per_kwh": penalty}}
+    request = make_request([0.33, 0.2], load=0, store=STORE | {"soc_final": "free"}, limits=limits)
+    plan = make_plan(over(request, [[0, 3], [0, 3], [0, 5]]))
+    assert (plan.hedge is not None, plan.grid_kw[0]) == (True, pytest.approx(bought_kwh))
+
+
+def test_a_store_that_loses_more_gets_what_the_better_one_leaves():
+    """The better store takes 2 kWh. At 0.1 / 0.5, the other buys the 1 kWh that is then needed two times in three."""
+    stores = {"a": STORE | {"capacity_kwh": 2}, "b": STORE | {"charge_efficiency": 0.5}}
+    tables = {"grid": grid(import_price="buy"), "battery": stores, "load": {"house": {}}}
+    request = site_request(tables, {"grid.import_price": [0.1, 0.4], "house": 0})
+    plan = make_plan(over(request, [[0, 2], [0, 3], [0, 7]]))
+    assert [plan.power_kw[name][0] for name in "ab"] == pytest.approx([-2, -2])
+
+
 @pytest.mark.parametrize(
     "request_",
     [
