@@ -99,8 +99,7 @@ def run(data: Path | None, days: int | None = None) -> Iterator[ResultTable]:
 
 
 def _row(name: str, island: _Island, data: Path | None, days: int) -> dict[str, str]:
-    site = _site(island)
-    series = read_series(site, data / "data" / island.data.file) if data else _synthetic(site, island.data)
+    site, series = site_and_series(island, data)
     start = island.start if data else f"{YEAR}{island.start[4:]}"
     study = prepare(site, series, start=start, end=format_time(parse_time(start, site.zone) + days * DAY, site.zone))
     price, store = stored_price_per_kwh(site, study.setup.truth), site.batteries["store"]
@@ -123,6 +122,11 @@ def _row(name: str, island: _Island, data: Path | None, days: int) -> dict[str, 
         "CPU, ms an hour": f"{1000 * timing.cpu_seconds / days / 24:.0f}",
         "target": verdict(cost(own) < cost(best) and own.unserved_kwh <= best.unserved_kwh + _ROUNDING_KWH),
     }
+
+
+def site_and_series(island: _Island, data: Path | None) -> tuple[Site, SiteSeries]:
+    site = _site(island)
+    return site, read_series(site, data / "data" / island.data.file) if data else _synthetic(site, island.data)
 
 
 def _site(island: _Island) -> Site:

@@ -12,7 +12,7 @@ from gridhelm.controller.planner.one_off import plan
 from gridhelm.controller.series.site_series import SiteSeries, read_series
 from gridhelm.controller.site import Site, load_site
 
-_TARGET_SECONDS = 2.0
+_TARGET_SECONDS = 0.3
 _SIZES = {"village": ("load", 40.0), "roof": ("pv", 32.0)}
 
 

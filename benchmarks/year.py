@@ -1,16 +1,18 @@
-"""Time a year's backtest on one core, with steps of 15 minutes, hourly plans and a single forecast."""
+"""Time a year's backtest on one core, for a home and for a diesel island."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
+from benchmarks.cycle_charging import ISLANDS, site_and_series
 from benchmarks.harness import ResultTable, main, timed, verdict
 from benchmarks.shapes import shapes
-from gridhelm.controller.site import parse_site
+from gridhelm.controller.series.site_series import SiteSeries
+from gridhelm.controller.site import Site, parse_site
 from gridhelm.sim.backtest.backtest import backtest
 
-_TARGET_SECONDS = 90.0
+_HOME_SECONDS, _ISLAND_SECONDS = 90.0, 180.0
 _YEAR_DAYS = 365
 _HOME = {
     "planner": {"step": "15min", "replan": "1h", "horizon": "24h", "scenarios": 1},
@@ -28,11 +30,21 @@ _SIZES = {"price": ("price", 0.1), "roof": ("pv", 6.0), "house": ("load", 0.7)}
 
 
 def run(data: Path | None, days: int = _YEAR_DAYS) -> Iterator[ResultTable]:
-    site = parse_site(_HOME)
-    series = shapes(data).series(site, _SIZES)
-    start = datetime.fromtimestamp(series.curves["house"].start, UTC)
-    rows = []
-    for name in ("gridhelm", "rule", "perfect"):
+    home = parse_site(_HOME)
+    yield _table(
+        "A home", home, shapes(data).series(home, _SIZES), days, ("gridhelm", "rule", "perfect"), _HOME_SECONDS
+    )
+    island, series = site_and_series(ISLANDS["village, autumn"], data)
+    strategies = "gridhelm", "cycle-charging", "rule", "perfect"
+    yield _table("The village island", island, series, min(days, _YEAR_DAYS - 1), strategies, _ISLAND_SECONDS)
+
+
+def _table(
+    title: str, site: Site, series: SiteSeries, days: int, strategies: Sequence[str], seconds: float
+) -> ResultTable:
+    (load,) = site.loads
+    start, rows = datetime.fromtimestamp(series.curves[load].start, UTC), []
+    for name in strategies:
         work = partial(backtest, site, series, start=start, end=start + timedelta(days=days), strategies=[name])
         result, timing = timed(work)
         rows.append(
@@ -41,10 +53,10 @@ def run(data: Path | None, days: int = _YEAR_DAYS) -> Iterator[ResultTable]:
                 "cost": f"{result.strategies[name].cost:.2f}",
                 "CPU, s": f"{timing.cpu_seconds:.1f}",
                 "wall, s": f"{timing.wall_seconds:.1f}",
-                "target": verdict(timing.wall_seconds <= _TARGET_SECONDS * days / _YEAR_DAYS),
+                "target": verdict(timing.wall_seconds <= seconds * days / _YEAR_DAYS),
             }
         )
-    yield ResultTable(f"A home over {days} days, in one process; the target is {_TARGET_SECONDS:g} s a year", rows)
+    return ResultTable(f"{title} over {days} days, in one process; the target is {seconds:g} s a year", rows)
 
 
 if __name__ == "__main__":

@@ -61,6 +61,8 @@ class Program:
         highs = self._load(self._cost, self._lower, self._upper, integers=True)
         if start is not None:
             highs.setSolution(len(start), self._columns, start)
+            # The analytic centre serves to find a first solution, and takes as long as proving a good one.
+            highs.setOptionValue("mip_find_analytic_centre", False)
         highs.setOptionValue("mip_rel_gap", gap)
         if (self._upper[self._integer] > 1).any():
             # Presolve would remove the counting variables, which exist only to be branched on.

@@ -24,6 +24,8 @@ class Variables:
     cost: Floats
     tie_cost: Floats
     integer: bool
+    guess: Mask | None = None
+    """The values of a family of binaries from which the search starts."""
 
 
 @dataclass(frozen=True, eq=False)

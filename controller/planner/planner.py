@@ -19,8 +19,9 @@ from gridhelm.controller.planner.plan import Hedge, Plan
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.search import SearchResult, search, solve_relaxation, with_bound
 from gridhelm.controller.planner.site_model import SiteParts
+from gridhelm.controller.planner.stochastic.first_guess import guess_commitment
 from gridhelm.controller.planner.stochastic.hedge import find_hedge
-from gridhelm.controller.planner.stochastic.scope import can_hedge, needs_resting_generators
+from gridhelm.controller.planner.stochastic.scope import can_commit, can_hedge, needs_resting_generators
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import HOUR
@@ -54,7 +55,8 @@ def _solve_milp(request: PlanRequest) -> Plan:
         if deterministic().status != "optimal" or (must_rest and any(map(np.any, deterministic().on.values()))):
             return deterministic()
         scheduled_kw = _scheduled_kw(site, deterministic())
-    if (hedge := find_hedge(request, valuation, scheduled_kw)) is None:
+    generators = list(site.generators.values()) if can_commit(request) else []
+    if (hedge := find_hedge(request, valuation, scheduled_kw, generators)) is None:
         return deterministic()
     plan = _search_plan(request, valuation, started, hedge)
     # The hedge's model is the simpler one, and must not cost load that the full model can serve.
@@ -107,20 +109,26 @@ def _search(
     def build() -> SiteParts:
         return SiteParts(request, Bus(Model(valuation.price_scale), request.forecast, valuation), hedge)
 
+    def branch_and_bound(parts: SiteParts) -> SearchResult | None:
+        guess_commitment(request, parts, deadline)
+        return search(parts.bus.model, deadline, gap)
+
     parts, gap = build(), request.site.planner.gap
     model = parts.bus.model
-    if hedge or not can_settle(request, parts):
+    if hedge:
         return parts, search(model, deadline, gap)
+    if not can_settle(request, parts):
+        return parts, branch_and_bound(parts)
     is_hard = parts.grid.pays_to_resell.any() if parts.grid else bool(parts.generators)
     if not is_hard and (result := solve_relaxation(model, deadline)):
         return parts, result
     if (bound := settle(parts, deadline, gap)) is None:
-        return parts, search(model, deadline, gap)
+        return parts, branch_and_bound(parts)
     settled = (found := search(model, deadline, gap)) and with_bound(model, found, bound, gap)
     if settled and settled.optimal:
         return parts, settled
     whole = build()
-    result = search(whole.bus.model, deadline, gap)
+    result = branch_and_bound(whole)
     is_better = result and (not settled or result.optimal or result.solution.objective < settled.solution.objective)
     return (whole, result) if is_better else (parts, settled)
 

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gridhelm.controller.planner.descent import descend, exact, explore
 from gridhelm.controller.planner.highs import Program
-from gridhelm.controller.planner.model import Complementarity, Mask, Model, Solution
+from gridhelm.controller.planner.model import Complementarity, Indices, Mask, Model, Solution
 from gridhelm.controller.series.curve import Floats
 
 _ZERO = 1e-7
@@ -122,7 +122,7 @@ def _relax(
         return solution, solution.objective if solution else -np.inf
     now = time.monotonic()
     search_deadline = now + _SEARCH_SHARE * (deadline - now)
-    start = _dive(model, program, search_deadline) if model.binary_count > _DIVE_BINARIES else None
+    start = _first_solution(model, program, search_deadline)
     bound = program.fix_integers(search_deadline, gap, nodes, start)
     return (None, -np.inf) if bound is None else (program.solve(deadline), bound)
 
@@ -164,15 +164,24 @@ def _gap(model: Model, solution: Solution | None, bound: float) -> float:
     return excess / abs(solution.objective) if excess < abs(solution.objective) else 1.0
 
 
-def _dive(model: Model, program: Program, deadline: float) -> Floats | None:
-    """Find a first integer solution by a diving heuristic. Return None if it fails or the time is up.
+def _first_solution(model: Model, program: Program, deadline: float) -> Floats | None:
+    """Return a solution for branch and bound to start from: the model's guess, or a dive's if the model is large."""
+    if guessed := [(each.index, each.guess) for each in model.binaries if each.guess is not None]:
+        index, guess = map(np.concatenate, zip(*guessed, strict=True))
+        if (values := _dive(model, program, deadline, index[guess], index[~guess])) is not None:
+            return values
+    none = np.zeros(0, dtype=np.intp)
+    return _dive(model, program, deadline, none, none) if model.binary_count > _DIVE_BINARIES else None
+
+
+def _dive(model: Model, program: Program, deadline: float, ones: Indices, zeros: Indices) -> Floats | None:
+    """Find an integer solution with these binaries at 1 and at 0. Return None if it fails or the time is up.
 
     The dive fixes fractional binaries at 1, solves the LP relaxation again, and repeats. If that is infeasible, it
     fixes them at 0 instead. This is fractional diving with one-level backtracking, as in the SCIP documentation of
     `heur_fracdiving`. Fixing several binaries at once, far apart in time, is the project's own.
     """
     families = model.binaries
-    ones = zeros = np.zeros(0, dtype=np.intp)
     values = program.relaxation(ones, zeros, deadline)
     while values is not None:
         fractions = [np.where(values[each.index] < 1 - _INTEGRALITY, values[each.index], 0.0) for each in families]

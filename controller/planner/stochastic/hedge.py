@@ -1,6 +1,7 @@
 """Compute the hedge: the commitment and battery policy with the lowest expected cost over the forecast's scenarios."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,27 +16,39 @@ from gridhelm.controller.planner.stochastic.market import Market, grid_market
 from gridhelm.controller.planner.stochastic.peak import accepted_peak_kw, surge_risk
 from gridhelm.controller.planner.stochastic.policy import Policy
 from gridhelm.controller.planner.stochastic.pool import Pool, pools
-from gridhelm.controller.planner.stochastic.scope import can_commit, hedge_can_pay, keeps_its_reserves
+from gridhelm.controller.planner.stochastic.scope import hedge_can_pay, keeps_its_reserves
 from gridhelm.controller.planner.stochastic.store import Store
 from gridhelm.controller.planner.stochastic.supply_curves import Trajectories
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Generator
 
-# The work grows with the generators' states, and a plan should stay well below a second.
-_MAX_STATES = 160
+
+class Resolution(NamedTuple):
+    """The work grows with the square of the energies and with the states. A plan should stay below a second."""
+
+    energies: int
+    max_states: int
 
 
-def find_hedge(request: PlanRequest, valuation: Valuation, scheduled_kw: Floats) -> Hedge | None:
+_OVER_SCENARIOS = Resolution(energies=41, max_states=160)
+
+
+def find_hedge(
+    request: PlanRequest,
+    valuation: Valuation,
+    scheduled_kw: Floats,
+    generators: list[Generator],
+    resolution: Resolution = _OVER_SCENARIOS,
+) -> Hedge | None:
     """Return the hedge, or None if it would not pay or the generators have too many states.
 
-    Scheduled loads draw `scheduled_kw`. The pools are optimised one at a time, in order of rank. Each sees
-    the net load that the pools before it leave.
+    It commits these `generators`, and scheduled loads draw `scheduled_kw`. The pools are optimised one at a time, in
+    order of rank. Each sees the net load that the pools before it leave.
     """
     site, forecast = request.site, request.forecast
-    generators = list(site.generators.values()) if can_commit(request) else []
     chain, market = grid_chain(request, valuation), grid_market(request, valuation)
-    if (graph := _graph(request, generators, chain)) is None:
+    if (graph := _graph(request, generators, chain, resolution.max_states)) is None:
         return None
     paths, weights = _trajectories(request, scheduled_kw), np.array([each.weight for each in forecast.scenarios])
     is_sound = not generators and bool(chain.is_up.all()) and keeps_its_reserves(request)
@@ -50,7 +63,7 @@ def find_hedge(request: PlanRequest, valuation: Valuation, scheduled_kw: Floats)
     batteries: dict[str, BatteryHedge] = {}
     for place, pool in enumerate(ranked, start=1):
         backups, own_market = ranked[place:], _open_to(market, pool)
-        store = Store(pool, forecast.hours, valuation)
+        store = Store(pool, forecast.hours, valuation, resolution.energies)
         if peak_kw is not None:
             available_kwh = store.energies_kwh + sum(each.start_kwh for each in backups)
             store.add_holding_cost(np.outer(forecast.hours, surge_risk(request, peak_kw.item(0), available_kwh)))
@@ -67,14 +80,16 @@ def find_hedge(request: PlanRequest, valuation: Valuation, scheduled_kw: Floats)
     return Hedge(batteries, peak_kw, on, path.exports)
 
 
-def _graph(request: PlanRequest, generators: list[Generator], chain: GridChain) -> list[Switches] | None:
+def _graph(
+    request: PlanRequest, generators: list[Generator], chain: GridChain, max_states: int
+) -> list[Switches] | None:
     forecast = request.forecast
     is_surely_up = np.append(forecast.grid_up[0], chain.is_up[:, 1:].all(axis=0))
     units = [
         MinimumTimes(each, request.state.generator(each.name), forecast.edges, is_surely_up & each.island_only)
         for each in generators
     ]
-    return commitment_graph(units, forecast.steps, _MAX_STATES)
+    return commitment_graph(units, forecast.steps, max_states)
 
 
 def _trajectories(request: PlanRequest, scheduled_kw: Floats) -> Trajectories:

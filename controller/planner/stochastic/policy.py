@@ -96,7 +96,7 @@ class Policy:
         self._balancing_kwh = store.gain_kw(-paths.net_kw[:, -1]) * market.hours
         self._expected_curves = dict(zip(modes, curves, strict=False))
         self._gain_kwh, self._costs = self._moves(curves, (len(chain.is_up), len(modes)))
-        self._places = self._rows_and_shares()
+        self._rows, self._shares = self._rows_and_shares()
         self._shifts: dict[tuple[int, ...], _Shifts] = {}
 
     def optimise(self, weights: Floats, terminal_cost: Floats) -> PolicyPath:
@@ -112,7 +112,7 @@ class Policy:
             future = alike[step] @ later
             if store.holding_cost is not None:
                 future += store.holding_cost[step] * chain.is_up[:, step, None, None, None]
-            futures.append(future[0, :, -1])
+            futures.append(future[0, :, -1].copy())
             if step:
                 later = self._step_back(step, future[:, :, :-1])
         return self._forward(futures[::-1])
@@ -149,9 +149,9 @@ class Policy:
         if (shifts := self._shifts.get(future.shape)) is None:
             shifts = self._shifts[future.shape] = _Shifts(future.shape, store.offsets_below + 1, count + 3)
         shifts.unshifted[...] = future
-        costs, rows, share = (
-            each[step, :, :, :, :-1].take(layer.modes, axis=2) for each in (self._costs, *self._places)
-        )
+        at = step, ..., slice(-1)
+        costs, share = (each[at].take(layer.modes, axis=2) for each in (self._costs, self._shares))
+        rows = self._rows[at].take(layer.modes, axis=2)
         totals = np.empty((len(costs), *future.shape), dtype=np.float32)
         totals[:count] = shifts.rows[1:-2]
         lower = shifts.rows[(rows, *shifts.everywhere)]

@@ -14,10 +14,14 @@ _SOC_MARGIN = 0.01
 
 def can_hedge(request: PlanRequest) -> bool:
     """Return whether there are scenarios to hedge over, and the policy can model the site's grid and batteries."""
+    has_scenarios = not request.is_certain and len(request.forecast.scenarios) > 1
+    tracks_grid = request.site.grid and request.site.supervisor.tracking != "economic"
+    return has_scenarios and not tracks_grid and fits_the_policy(request)
+
+
+def fits_the_policy(request: PlanRequest) -> bool:
     site, forecast, grid = request.site, request.forecast, request.site.grid
-    if not site.batteries or request.is_certain or len(forecast.scenarios) <= 1:
-        return False
-    if grid and (grid.min_import_kw or grid.min_export_kw or site.supervisor.tracking != "economic"):
+    if not site.batteries or (grid and (grid.min_import_kw or grid.min_export_kw)):
         return False
     if grid and grid.demand_charge and not (forecast.grid_up.all() and keeps_its_reserves(request)):
         return False

@@ -10,19 +10,18 @@ from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
 
 FORBIDDEN = 1e30
-_POINTS = 41
 _ROUNDING = 1e-6
 # A gain below this share of the highest price is too small to act on before the next forecast.
 _MIN_GAIN = 0.001
 
 
 class Store:
-    def __init__(self, pool: Pool, hours: Floats, valuation: Valuation) -> None:
+    def __init__(self, pool: Pool, hours: Floats, valuation: Valuation, points: int) -> None:
         self.pool, batteries = pool, pool.batteries
-        self.energies_kwh = np.linspace(0.0, pool.capacity_kwh, _POINTS)
-        self.spacing_kwh = pool.capacity_kwh / (_POINTS - 1)
+        self.energies_kwh = np.linspace(0.0, pool.capacity_kwh, points)
+        self.spacing_kwh = pool.capacity_kwh / (points - 1)
         fall, rise = np.abs(self.gain_kw(np.array([-pool.max_discharge_kw, pool.max_charge_kw]))) * hours.max()
-        self.offsets_below, above = (min(int(kwh / self.spacing_kwh), _POINTS - 1) for kwh in (fall, rise))
+        self.offsets_below, above = (min(int(kwh / self.spacing_kwh), points - 1) for kwh in (fall, rise))
         self.offsets_kwh: Floats = self.spacing_kwh * np.arange(-self.offsets_below, above + 1.0)
         """The gains that lead from one energy of the grid to another."""
         self.reluctance = _MIN_GAIN * valuation.price_scale
@@ -82,8 +81,8 @@ class Store:
         if not self.pool.self_discharge_per_hour:
             return costs
         lost_kwh = (self.energies_kwh + self.pool.floor_kwh) * (1 - self._retention[step])
-        place = np.maximum(np.arange(_POINTS) - lost_kwh / self.spacing_kwh, 0.0)
-        below = np.minimum(place.astype(np.intp), _POINTS - 2)
+        place = np.maximum(np.arange(costs.shape[-1]) - lost_kwh / self.spacing_kwh, 0.0)
+        below = np.minimum(place.astype(np.intp), len(place) - 2)
         share = (place - below).astype(np.float32)
         return np.asarray(costs[..., below] * (1 - share) + costs[..., below + 1] * share)
 
@@ -92,7 +91,7 @@ class Store:
         pool = self.pool
         if not any(each.life and each.life.weight for each in pool.batteries):
             return None
-        middles_kwh, prices = self.energies_kwh[1:] - self.spacing_kwh / 2, np.zeros(_POINTS - 1)
+        middles_kwh, prices = self.energies_kwh[1:] - self.spacing_kwh / 2, np.zeros(len(self.energies_kwh) - 1)
         for battery, share in zip(pool.batteries, pool.shares.tolist(), strict=True):
             life = battery.life
             soc = pool.soc(battery, middles_kwh)

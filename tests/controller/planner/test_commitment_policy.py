@@ -8,8 +8,9 @@ import pytest
 from gridhelm.controller.forecast.forecast import OutageRisk
 from gridhelm.controller.planner.planner import make_plan
 from gridhelm.controller.planner.schedule import make_schedule
+from gridhelm.controller.planner.stochastic.first_guess import guess_commitment
 from gridhelm.controller.planner.stochastic.persistence import likeness
-from tests.controller.planner.dynamic.test_settle import random_request
+from tests.controller.planner.dynamic.test_settle import parts_of, random_request
 from tests.controller.planner.support import make_request, site_request
 from tests.controller.planner.test_hedging import STORE, over
 from tests.support import grid
@@ -96,3 +97,18 @@ def test_energy_is_stored_for_the_reserve_of_the_worse_case():
     }
     plan = make_plan(over(site_request(tables, {"house": [2, 2]}), [[2, 1], [2, 5]]))
     assert plan.power_kw["diesel"][0] == pytest.approx(2 + 6, abs=0.21)
+
+
+def test_the_search_starts_from_a_commitment_without_the_generator_that_is_never_needed():
+    """One hour at 10 kW gives the 8 kWh of all four, and saves three hours of running."""
+    generators = {"cheap": DIESEL | {"cost_per_hour": 1}, "dear": DIESEL | {"cost_per_kwh": 2, "cost_per_hour": 1}}
+    tables = {"battery": {"store": STORE}, "generator": generators, "load": {"house": {}}}
+    request = site_request(tables, {"house": [2] * 4})
+    parts = parts_of(request)
+
+    guess_commitment(request, parts, deadline=np.inf)
+
+    assert {name: part.on.guess.tolist() for name, part in parts.generators.items()} == {
+        "cheap": [True, False, False, False],
+        "dear": [False] * 4,
+    }
