@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gridhelm.controller.planner.model import Mask
 from gridhelm.controller.planner.plan import Plan
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import DAY, next_boundary, step_edges
@@ -64,10 +65,20 @@ class Replanning:
         self._planned_soc = {name: [soc, *plan.soc[name].tolist()] for name, soc in self._start_soc.items()}
         if plan.hedge and plan.hedge.on and not self._daily:
             # The best time to start or stop moves with the forecast's error, so each step before it is planned anew.
-            switches = np.flatnonzero(np.diff(list(plan.hedge.on.values())).any(axis=0))
+            switches = np.flatnonzero(np.diff(list(plan.hedge.on.values())).any(axis=0) | self._may_run_empty(plan)[1:])
             if len(switches) and (near := plan.edges[switches[0] + 1] - _NEAR_SWITCH_SECONDS) < self._due_at:
                 edge = plan.edges.item(max(plan.edges.searchsorted(near), 1))
                 self._due_at = min(self._due_at, edge + self._look_seconds)
+
+    def _may_run_empty(self, plan: Plan) -> Mask:
+        """Return the steps with no supply but batteries so low that an unnoticed drift would force a start."""
+        is_low = [
+            soc < self._site.batteries[name].soc_min + _SOC_DRIFT
+            for name, soc in plan.soc.items()
+            if name in self._site.batteries
+        ]
+        is_islanded = ~plan.request.forecast.grid_up if plan.request else False
+        return np.asarray(np.all(is_low, axis=0) & ~np.any(list(plan.on.values()), axis=0) & is_islanded)
 
     def retry(self, time: float) -> None:
         self._due_at = min(self._due_at, time + _RETRY_SECONDS)
