@@ -1,5 +1,8 @@
 """Provides the external forecast of an asset's power: from a provider or a file, or computed from the weather."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from gridhelm.controller.series.curve import Curve, Floats, overlay
@@ -7,7 +10,7 @@ from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.site import Site
 from gridhelm.controller.site.asset import forecast_key
 from gridhelm.controller.site.renewable import Wind
-from gridhelm.controller.site.weather import GHI, WIND_SPEED
+from gridhelm.controller.site.weather import GHI, WEATHER_KEYS, WIND_SPEED
 
 
 def modelled_key(name: str) -> str:
@@ -17,6 +20,14 @@ def modelled_key(name: str) -> str:
 
 def modelled_keys(site: Site) -> list[str]:
     return [modelled_key(name) for name in site.pv] if GHI in site.guides else []
+
+
+def as_published(site: Site, series: SiteSeries, ends: Mapping[str, float]) -> SiteSeries:
+    """Return the series without what follows these `ends`. Modelled PV ends with the first of the weather's series."""
+    if weather_ends := [end for key, end in ends.items() if key in WEATHER_KEYS]:
+        ends = {**ends, **dict.fromkeys(modelled_keys(site), min(weather_ends))}
+    curves = {key: curve.before(ends[key]) if key in ends else curve for key, curve in series.curves.items()}
+    return replace(series, curves={key: curve for key, curve in curves.items() if len(curve.values)})
 
 
 def external_forecast_for(site: Site, series: SiteSeries, name: str) -> Curve | None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gridhelm.controller.forecast.ensemble import Ensemble, joint_scenarios
-from gridhelm.controller.forecast.external import external_forecast_for
+from gridhelm.controller.forecast.external import as_published, external_forecast_for
 from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.forecast.given import GivenSeries
 from gridhelm.controller.forecast.history import recorded_curve
@@ -58,16 +58,17 @@ class Forecaster:
             if key in known.curves:
                 history.add_curve(known.curves[key], now)
         self.know(known)
+        self._issued_keys = [key for key in site.guides if self.published_until(key, now) < math.inf]
 
     def know(self, known: SiteSeries) -> None:
         """Use these prices, weather and external forecasts from now on."""
         self._known = known
-        series = SiteSeries(self._recorded).joined(known.curves)
+        self._series = series = SiteSeries(self._recorded).joined(known.curves)
         self.given = GivenSeries(self._site, series, self._resolution)
         self.lacking = sorted(self.given.lacking.intersection(required_keys(self._site)) - {*self._models, AVAILABLE})
         """The prices and limits of which no value was ever known. No plan can be made without them."""
-        for key, model in self._models.items():
-            model.use_external_forecast(external_forecast_for(self._site, series, key))
+        self._issue_ends: dict[str, float] | None = None
+        """Where the external forecasts and the weather ended when the models last got them."""
 
     def observe(self, time: float, seconds: float, values: Mapping[str, float]) -> None:
         for key, value in values.items():
@@ -97,6 +98,7 @@ class Forecaster:
 
     def ensemble(self, key: str, edges: Floats, present: float | None = None) -> Ensemble:
         """Return the ensemble of a learned key. Where the future is given, a present residual decays as exp(-t/1h)."""
+        self._use_latest_issues(edges.item(0))
         learned = self._models[key].forecast(edges, present)
         curve = self._known.curves.get(key)
         if curve is None or curve.end <= edges[0]:
@@ -114,6 +116,14 @@ class Forecaster:
 
     def published_until(self, key: str, now: float) -> float:
         return self.given.published_until(key, now)
+
+    def _use_latest_issues(self, now: float) -> None:
+        """Give each model its external forecast, as far as that has been published by now."""
+        ends = {key: self.published_until(key, now) for key in self._issued_keys}
+        if ends != self._issue_ends:
+            self._issue_ends, series = ends, as_published(self._site, self._series, ends)
+            for key, model in self._models.items():
+                model.use_external_forecast(external_forecast_for(self._site, series, key))
 
     def _past_net_kw(self, now: float, values: Mapping[str, Floats]) -> Curve | None:
         """Return the past net load in the demand charge's intervals. A power that is not learned is constant."""

@@ -4,12 +4,13 @@ import numpy as np
 
 from gridhelm.controller.forecast.baselines import seasonal_baseline
 from gridhelm.controller.forecast.history import DailyHistory
+from gridhelm.controller.forecast.publication import published_until
 from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.site_series import SiteSeries
-from gridhelm.controller.series.times import DAY, utc_offset
+from gridhelm.controller.series.times import DAY
 from gridhelm.controller.series.values import source_values
 from gridhelm.controller.site import Site
-from gridhelm.controller.site.column import Column, PriceColumn
+from gridhelm.controller.site.column import Column
 
 _PRICE_DAYS, _PRICE_HALF_LIFE = 28, 3.0
 
@@ -24,13 +25,8 @@ class GivenSeries:
         """The keys of which no value was ever known."""
 
     def published_until(self, key: str, now: float) -> float:
-        """Return the end of the prices that have been published by now."""
-        source = self._sources[key]
-        if not isinstance(source, PriceColumn) or source.published_at is None:
-            return np.inf
-        day, clock = divmod(now + utc_offset(now, self._site.zone), DAY)
-        local_end = (day + (2 if clock >= source.published_at else 1)) * DAY
-        return local_end - utc_offset(local_end - utc_offset(now, self._site.zone), self._site.zone)
+        """Return the end of what has been published of a series by now."""
+        return published_until(self._sources[key], now, self._site.zone)
 
     def expected(self, key: str, edges: Floats) -> Floats:
         """Return the mean in each step, or NaN if no value of this key was ever known."""

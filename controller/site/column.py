@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable
 from datetime import timedelta, timezone, tzinfo
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, StrictBool, ValidationInfo, field_validator
+from pydantic import AfterValidator, StrictBool, ValidationInfo, field_validator, model_validator
 
-from gridhelm.common.tables import Fraction, Number, Seconds, Table
+from gridhelm.common.tables import Fraction, Number, PositiveSeconds, Seconds, Table
 from gridhelm.controller.site.clock import TimeOfDay
 from gridhelm.controller.site.units import POWER_UNITS, price_unit
 
@@ -99,6 +99,19 @@ class Column(FileSettings):
     """Whether the values are readings of a cumulative energy counter. The default is to detect this."""
     file: RelativePath | None = None
     """The file to read, relative to the site file. The default is the files that `--series` names."""
+    published_at: TimeOfDay | None = None
+    """The time of day at which a price, an external forecast or the weather is published. It is not seen earlier."""
+    published_ahead: PositiveSeconds | None = None
+    """How far each issue reaches from `published_at`, by the clock. The default is to the end of the next day."""
+    published_timezone: Annotated[str, checked_by(zone_named)] | None = None
+    """The time zone of `published_at`, such as "UTC". The default is the site's."""
+
+    @model_validator(mode="after")
+    def _says_when_it_is_published(self) -> Self:
+        if self.published_at is None and (self.published_ahead or self.published_timezone):
+            key = "published_ahead" if self.published_ahead else "published_timezone"
+            raise ValueError(f'{key} needs published_at, the time of day of each issue, like "13:00"')
+        return self
 
     @field_validator("unit")
     @classmethod
@@ -113,8 +126,6 @@ class PriceColumn(Column):
 
     tax: Fraction = 0.0
     """The tax rate, from 0 to 1. It is applied last, so the fees in `add` are taxed too."""
-    published_at: TimeOfDay | None = None
-    """The local time at which the next day's prices are published. Before it, they are forecast."""
 
     @field_validator("unit")
     @classmethod

@@ -14,7 +14,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from gridhelm.common.tables import Table, parse_table, read_toml
 from gridhelm.controller.site.asset import Asset, forecast_key
 from gridhelm.controller.site.battery import Battery
-from gridhelm.controller.site.column import Column, FileSettings
+from gridhelm.controller.site.column import Column, FileSettings, PriceColumn
 from gridhelm.controller.site.flexible_load import FlexibleLoad
 from gridhelm.controller.site.generator import Generator
 from gridhelm.controller.site.grid import AVAILABLE, GRID, Grid
@@ -107,7 +107,8 @@ class Site(Table):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if problems := [*self._name_problems(), *self._link_problems(), *self._physics_problems()]:
+        checks = self._name_problems, self._link_problems, self._publication_problems, self._physics_problems
+        if problems := [problem for check in checks for problem in check()]:
             raise ValueError("\n".join(problems))
         return self
 
@@ -137,6 +138,14 @@ class Site(Table):
             missing = [key for key in ("latitude", "longitude") if getattr(self.about, key) is None]
             yield from (f"site.{key}: this key is required to forecast PV from the weather" for key in missing)
         yield from self.sizing.asset_problems({heading for _, heading in self._headings()})
+
+    def _publication_problems(self) -> Iterator[str]:
+        headings, guides = dict(self._headings()), self.guides
+        for key, source in self.sources.items():
+            is_published = isinstance(source, Column) and source.published_at is not None
+            if is_published and not isinstance(source, PriceColumn) and key not in guides:
+                place = f"{headings[key]}.series" if key in headings else key
+                yield f"{place}.published_at: it applies only to a price, a forecast or the weather"
 
     def _physics_problems(self) -> Iterator[str]:
         headings = dict(self._headings())

@@ -10,13 +10,14 @@ from gridhelm.controller.site.series import Series, Source
 
 _QUANTITIES = ("ghi", "dni", "dhi", "temperature", "wind_speed")
 GHI, DNI, DHI, TEMPERATURE, WIND_SPEED = WEATHER_KEYS = tuple(f"weather.{name}" for name in _QUANTITIES)
-_SHARED = ("source", "url", "token", "file")
+_SHARED = ("source", "url", "token", "file", "published_at", "published_ahead", "published_timezone")
 
 
 class Weather(Table):
     """The past and forecast weather at the site.
 
-    A `source` or `file` in this table supplies every series that the table does not give separately.
+    A `source` or `file` in this table supplies every series that the table does not give separately. The keys
+    that say when it is published may stand beside it.
     """
 
     ghi: Series | None = None
