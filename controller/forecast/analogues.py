@@ -2,7 +2,7 @@
 
 The analogues of the present are the same time of day on each past day. They are the training set of a ridge regression,
 and its errors on them are the members of the ensemble. Unlike the classical analogue ensemble, the method weights days
-by age and does not search for similar ones. It is the project's own.
+by age, and prefers similar ones only where there is an external forecast. It is the project's own.
 """
 
 from functools import cache, lru_cache
@@ -24,6 +24,8 @@ _WEEK = 0.75 ** np.arange(10)
 _WEEK /= _WEEK.sum()
 # A regressor is shrunk towards 0 if its scale is below this share of the mean scale, as at dawn or in data gaps.
 _FULL_WEIGHT_SCALE = np.array([0.1, 0.01, 0.3, 0.3])
+# Every day keeps some weight, so that a forecast unlike any before still has an ensemble.
+_LIKENESS_FLOOR = 0.01
 
 
 class Persistence(NamedTuple):
@@ -45,6 +47,15 @@ PV = Persistence((0.9, 0.5, 0.2, 0.1), (3.0, 24.0, 36.0, 200.0))
 WIND = Persistence((0.9, 0.3, 0.25, 0.2), (7.0, 16.0, 48.0, 200.0))
 
 
+class Regressor(NamedTuple):
+    """One more regressor, which takes its share of the prior before the four of `Persistence`."""
+
+    values: Floats
+    """Its value on each day, with today last."""
+    shares: Floats
+    """Its prior coefficient at each lead time."""
+
+
 class ResidualForecast(NamedTuple):
     """The forecast of the residual for each lead time, in units of the baseline's scale."""
 
@@ -53,10 +64,21 @@ class ResidualForecast(NamedTuple):
     """The errors that the same forecast would have had on each past day: one row a day, yesterday first."""
     weights: Floats
     """The weight of each past day. The weights add up to 1, or are all 0 if no day has data."""
+    hindcasts: Floats
+    """What the same forecast would have been on each past day, in the rows of `errors`."""
+    bins: Indices
+    """The bin to which each hindcast refers."""
 
 
 def forecast_residuals(
-    residual: Floats, scale: Floats, bins_a_day: int, leads: Indices, prior: Persistence, *, is_measured: bool
+    residual: Floats,
+    scale: Floats,
+    bins_a_day: int,
+    leads: Indices,
+    prior: Persistence,
+    *,
+    is_measured: bool,
+    extra: Regressor | None = None,
 ) -> ResidualForecast:
     """Forecast the residual by a weighted ridge regression for each lead time, shrunk towards the prior.
 
@@ -78,16 +100,20 @@ def forecast_residuals(
     by_day = (-1, bins_a_day)
     regressors = _regressors(filled.reshape(by_day), (scale * known).reshape(by_day), floors, is_measured)
     coefficients = _prior_coefficients(prior, bins_a_day, int(leads.max()) + 2).take(leads + (not is_measured), axis=1)
+    if extra:
+        regressors = np.column_stack([regressors, extra.values])
+        coefficients = np.vstack([coefficients * (1 - extra.shares), extra.shares])
     now, past = regressors[-1], regressors[-2::-1]
     # A day that is too recent to cover the whole horizon is repeated.
     back = bins_a_day * np.arange(1, len(regressors))[:, None]
     outcomes = len(residual) - 1 - back + (leads % back if leads.max() >= bins_a_day else leads)
     seen = known[outcomes]
-    errors = ((filled / np.maximum(scale, floors[0]))[outcomes] - past @ coefficients) * seen
+    hindcasts = past @ coefficients
+    errors = ((filled / np.maximum(scale, floors[0]))[outcomes] - hindcasts) * seen
     weights = recency_weights(len(past), _HALF_LIFE_DAYS)[::-1] * seen.mean(axis=1)
     days = weights.sum()
     if not days:
-        return ResidualForecast(now @ coefficients, errors, weights)
+        return ResidualForecast(now @ coefficients, errors, weights, hindcasts, outcomes)
     weights = weights / days
     centre = weights @ past
     past, errors = past - centre, errors - weights @ errors
@@ -97,7 +123,23 @@ def forecast_residuals(
     ridge = _PRIOR_DAYS / days * (covariance.diagonal() + np.square(now - centre) / 10) + TINY
     correction = np.linalg.solve(covariance + np.diag(ridge), weighted) @ errors
     inflation = min(np.sqrt(1 + _FITTED_DAYS / days), _MAX_INFLATION)
-    return ResidualForecast(now @ (coefficients + correction), (errors - past @ correction) * inflation, weights)
+    fitted = past @ correction
+    expected = now @ (coefficients + correction)
+    return ResidualForecast(
+        expected, (errors - fitted) * inflation, weights, hindcasts + fitted + centre @ correction, outcomes
+    )
+
+
+def likeness(level: float, past_levels: Floats, weights: Floats) -> Floats:
+    """Return how much the forecast of each past day was like the present one, as a factor on that day's weight.
+
+        likeness[d] = exp(-((past_levels[d] - level) / standard deviation of past_levels)^2 / 2) + 0.01
+
+    This is the analogue ensemble, with a Gaussian kernel in place of a fixed number of nearest days.
+    """
+    spread = np.sqrt(weights @ np.square(past_levels - weights @ past_levels))
+    distance = (past_levels - level) / (spread + TINY)
+    return np.asarray(np.exp(-np.square(distance) / 2) + _LIKENESS_FLOOR)
 
 
 @lru_cache(maxsize=32)

@@ -21,6 +21,7 @@ _BIAS_LEVELS = 8
 _EXTERNAL_PRIOR_DAYS = 1.0
 # Errors are proportional to the forecast level plus this share of the usual level.
 _ERROR_FLOOR = 0.5
+_SMOOTHING_HOURS = 0.75
 _THURSDAY, _SATURDAY = 3, 5
 TINY = 1e-9
 
@@ -111,6 +112,9 @@ def with_external_forecast(baseline: Baseline, observed: Floats, external: Float
 
         weight = clip((sum(w * difference * residual) + prior) / (sum(w * difference^2) + prior), 0, 1)
         combined = usual + weight * difference
+
+    A weather model often has the right clouds or wind at the wrong hour. So `difference` is first combined in the same
+    way with its own moving average, with a prior that favours no smoothing.
     """
     count, bins = observed.shape
     both = ~np.isnan(observed + external[:count])
@@ -127,15 +131,29 @@ def with_external_forecast(baseline: Baseline, observed: Floats, external: Float
         overall = (max(actual_sum.sum(), 0.0) + prior * bins / 2) / (max(raw_sum.sum(), 0.0) + prior * bins / 2)
         corrected = raw * (np.maximum(actual_sum, 0.0) + prior * overall) / (np.maximum(raw_sum, 0.0) + prior)
     difference = np.where(np.isnan(external), 0.0, corrected - baseline.usual)
-    past, residual = difference[:count][both], actual - baseline.usual[:count][both]
-    prior = _EXTERNAL_PRIOR_DAYS * bins * np.square(difference[~np.isnan(external)]).mean() + TINY
-    weight = np.clip((weights @ (past * residual) + prior) / (weights @ past**2 + prior), 0.0, 1.0)
-    usual = baseline.usual + weight * difference
+    residual, given = actual - baseline.usual[:count][both], ~np.isnan(external)
+
+    def weighted(change: Floats, error: Floats, default: float) -> Floats:
+        past, prior = change[:count][both], _EXTERNAL_PRIOR_DAYS * bins * np.square(change[given]).mean() + TINY
+        weight = (weights @ (past * error) + prior * default) / (weights @ past**2 + prior)
+        return np.asarray(np.clip(weight, 0.0, 1.0) * change)
+
+    smoothing = _moving_average(difference, baseline.scale * given) - difference
+    difference = difference + weighted(smoothing, residual - difference[:count][both], 0.0)
+    usual = baseline.usual + weighted(difference, residual, 1.0)
     level, before = np.maximum(usual, 0.0), np.maximum(baseline.usual, 0.0)
     if by_level:
         return Baseline(usual, level + _ERROR_FLOOR * (level.mean() or 1.0))
     share = (level + _ERROR_FLOOR * before + TINY) / ((1 + _ERROR_FLOOR) * before + TINY)
     return Baseline(usual, baseline.scale * np.minimum(share, 1.0))
+
+
+def _moving_average(table: Floats, scale: Floats) -> Floats:
+    """Return the table with its ratio to `scale` smoothed over time, by a two-sided exponential window."""
+    bins = table.shape[1]
+    window = np.exp(-np.abs(np.arange(-(bins // 4), bins // 4 + 1)) * 24 / bins / _SMOOTHING_HOURS)
+    sums, sizes = (np.convolve(each.ravel(), window, "same").reshape(table.shape) for each in (table, scale))
+    return np.asarray(scale * sums / (sizes + TINY))
 
 
 def _bias_by_level(raw: Floats, past: Floats, actual: Floats, days: Floats) -> Floats:

@@ -19,14 +19,21 @@ class Ensemble:
     trajectories: Floats
     """One trajectory for each past day, yesterday first. The same row of two quantities has the same weather."""
     weights: Floats
-    """The probability of each trajectory. The weights add up to 1, or are all 0 if no past day has data."""
+    """The weight of each trajectory, by its age. The weights add up to 1, or are all 0 if no past day has data."""
+    likeness: Floats | None = None
+    """A factor on each weight, which is higher for a day whose external forecast was like the present one."""
+
+    @property
+    def probabilities(self) -> Floats:
+        """The weights, given the likeness of each day."""
+        return self.weights if self.likeness is None else reweighted(self.weights, self.likeness)
 
     def quantiles(self, shares: Floats) -> Floats:
         """Return the weighted quantiles in each step, with one row for each probability in `shares`."""
         if not self.weights.any():
             return np.tile(self.expected, (len(shares), 1))
         order = self.trajectories.argsort(axis=0)
-        rank = (self.weights[order].cumsum(axis=0) < shares[:, None, None]).sum(axis=1)
+        rank = (self.probabilities[order].cumsum(axis=0) < shares[:, None, None]).sum(axis=1)
         ranked = np.take_along_axis(self.trajectories, order, axis=0)
         return np.take_along_axis(ranked, np.minimum(rank, len(order) - 1), axis=0)
 
@@ -45,7 +52,7 @@ def joint_scenarios(
 
     The scenarios are then centred, so that their mean is the expected trajectory. All quantities use the same past
     days, which keeps their correlation, as the Schaake shuffle does. `signs` gives the sign of each quantity in the net
-    load.
+    load. The `likeness` of one quantity weights the days of all.
     """
     ensembles = {key: each for key, each in ensembles.items() if each.weights.any()}
     days = max((len(each.weights) for each in ensembles.values()), default=0)
@@ -53,12 +60,20 @@ def joint_scenarios(
     for key, each in ensembles.items():
         weights[: len(each.weights)] += each.weights / len(ensembles)
         net[: len(each.weights)] += signs.get(key, 0.0) * (each.trajectories - each.expected)
+    for each in ensembles.values():
+        if each.likeness is not None:
+            weights = reweighted(weights, np.pad(each.likeness, (0, days - len(each.likeness)), "minimum"))
     count = min(count, int(np.count_nonzero(weights)))
     if count < 2:
         return ()
     strata = _strata((net * hours).cumsum(axis=1) @ hours, weights, count)
     values = {key: _stratum_means(each, strata) for key, each in ensembles.items()}
     return tuple(Scenario(1 / count, {key: rows[index] for key, rows in values.items()}) for index in range(count))
+
+
+def reweighted(weights: Floats, likeness: Floats) -> Floats:
+    """Return the weights times the likeness, scaled to add up to 1 unless they are all 0."""
+    return np.asarray(weights * likeness / (weights @ likeness or 1.0))
 
 
 def _strata(rank_by: Floats, weights: Floats, count: int) -> Floats:

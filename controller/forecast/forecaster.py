@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -112,7 +113,7 @@ class Forecaster:
         expected, trajectories = (
             np.where(np.isnan(given), each, given) for each in (learned.expected, learned.trajectories)
         )
-        return Ensemble(expected, trajectories, learned.weights)
+        return replace(learned, expected=expected, trajectories=trajectories)
 
     def published_until(self, key: str, now: float) -> float:
         return self.given.published_until(key, now)

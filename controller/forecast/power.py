@@ -4,10 +4,12 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridhelm.controller.forecast import analogues, baselines
-from gridhelm.controller.forecast.baselines import Baseline
-from gridhelm.controller.forecast.ensemble import Ensemble
+from gridhelm.controller.forecast.analogues import Regressor, ResidualForecast
+from gridhelm.controller.forecast.baselines import TINY, Baseline
+from gridhelm.controller.forecast.ensemble import Ensemble, reweighted
 from gridhelm.controller.forecast.history import KEPT_DAYS, DailyHistory, Indices
 from gridhelm.controller.forecast.sun import sun_height
 from gridhelm.controller.series.curve import Curve, Floats
@@ -19,6 +21,9 @@ _OUTLIER_SHARE = 0.005
 _ABOVE_CLEAR_SKY = 1.05
 # With this many days of data or fewer, every new hour changes the baseline, so the fit is not cached.
 _WARM_UP_DAYS = 3
+# Beyond its end, an external forecast's mean anomaly in its last hours persists with this share and time constant.
+_LAST_HOURS, _ANOMALY_SHARE, _ANOMALY_HOURS = 2.0, 0.9, 48.0
+_ANOMALY_FLOOR = 0.01
 
 
 class _Fit(NamedTuple):
@@ -27,12 +32,25 @@ class _Fit(NamedTuple):
     today: int
     days_ahead: int
     before_yesterday: Floats
-    usual: Floats
-    scale: Floats
+    own: Baseline
+    """The baseline from the history alone."""
+    combined: Baseline
+    """The baseline with the external forecast."""
+    covered: NDArray[np.bool_]
+    """The bins in which the external forecast has a value."""
     ceiling: Floats
     """The upper bound of the trajectories in each bin, unless the expected value is higher."""
     minimum: float
     maximum: float
+
+
+class _Prediction(NamedTuple):
+    """A forecast in kW, with one column for each lead time. Its tables have one row for each past day."""
+
+    expected: Floats
+    errors: Floats
+    weights: Floats
+    likeness: Floats | None = None
 
 
 class PowerModel:
@@ -66,20 +84,52 @@ class PowerModel:
         observed = np.append(fit.before_yesterday, self.history.table([today - 1, today]))
         now = len(observed) - bins_a_day + of_day
         observed[now] = np.nan if present is None else present
-        past, leads = slice(of_day + 1, now + 1), numbers - numbers[0]
-        residual, is_measured = observed[past] - fit.usual[past], present is not None
-        ahead = analogues.forecast_residuals(
-            residual, fit.scale[past], bins_a_day, np.maximum(leads, 0), self._prior, is_measured=is_measured
-        )
-        usual, scale = fit.usual[now + leads], fit.scale[now + leads]
+        ahead = now + numbers - numbers[0]
+        found = self._predicted(fit, observed[: now + 1], ahead)
         minimum = min(fit.minimum, present or 0.0)
-        expected = np.clip(usual + scale * ahead.expected, minimum, fit.maximum)
-        maximum = np.clip(fit.ceiling[now + leads], expected, fit.maximum)
-        trajectories = np.clip(expected + scale * ahead.errors, minimum, maximum)
+        expected = np.clip(found.expected, minimum, fit.maximum)
+        maximum = np.clip(fit.ceiling[ahead], expected, fit.maximum)
+        trajectories = np.clip(expected + found.errors, minimum, maximum)
         rows = _resampled(np.vstack([expected, trajectories]), bin_edges, edges)
         if present is not None:
             rows[:, 0] = present
-        return Ensemble(rows[0], rows[1:], ahead.weights)
+        return Ensemble(rows[0], rows[1:], found.weights, found.likeness)
+
+    def _predicted(self, fit: _Fit, observed: Floats, ahead: Indices) -> _Prediction:
+        """Return the forecast for the bins `ahead`. `observed` ends with the present bin, which is NaN if unmeasured.
+
+        The errors of an external forecast say nothing of the time that it does not reach. Those bins are forecast from
+        the history's own baseline, so their spread is that of a forecast without it.
+        """
+        bins_a_day, now = self.history.bins_a_day, len(observed) - 1
+        past, leads = slice(now % bins_a_day + 1, now + 1), np.maximum(ahead - now, 0)
+
+        def regress(baseline: Baseline, extra: Regressor | None = None) -> ResidualForecast:
+            residual, scale = observed[past] - baseline.usual[past], baseline.scale[past]
+            return analogues.forecast_residuals(
+                residual, scale, bins_a_day, leads, self._prior, is_measured=not np.isnan(observed[now]), extra=extra
+            )
+
+        def in_kw(baseline: Baseline, found: ResidualForecast) -> tuple[Floats, Floats]:
+            return baseline.usual[ahead] + baseline.scale[ahead] * found.expected, baseline.scale[ahead] * found.errors
+
+        def hindcasts_kw(baseline: Baseline, found: ResidualForecast) -> Floats:
+            return np.asarray(baseline.usual[past][found.bins] + baseline.scale[past][found.bins] * found.hindcasts)
+
+        if not (covered := fit.covered[ahead]).any():
+            found = regress(fit.own)
+            return _Prediction(*in_kw(fit.own, found), found.weights)
+        found = regress(fit.combined)
+        (expected, errors), hindcasts = in_kw(fit.combined, found), hindcasts_kw(fit.combined, found)
+        if not covered.all():
+            beyond = regress(fit.own, _last_anomaly(fit, now, ahead, bins_a_day))
+            own_expected, own_errors = in_kw(fit.own, beyond)
+            expected, errors = np.where(covered, expected, own_expected), np.where(covered, errors, own_errors)
+            hindcasts = np.where(covered, hindcasts, hindcasts_kw(fit.own, beyond))
+        # A level is the energy over the horizon in units of the scale: for PV, the clear-sky index.
+        levels = hindcasts.sum(axis=1) / (fit.own.scale[past][found.bins].sum(axis=1) + TINY)
+        likeness = analogues.likeness(expected.sum() / (fit.own.scale[ahead].sum() + TINY), levels, found.weights)
+        return _Prediction(expected, errors - reweighted(found.weights, likeness) @ errors, found.weights, likeness)
 
     def _fitted(self, today: int, days_ahead: int, present: float | None) -> _Fit:
         """Return today's baseline, and fit it first if no cached one reaches far enough ahead."""
@@ -92,14 +142,17 @@ class PowerModel:
         observed = self.history.table(days)
         days = np.append(days, today + 1 + np.arange(days_ahead))
         baseline = self._baseline(observed, days, present or 0.0)
-        usual, scale = self._with_external(baseline, observed, days)
+        external = self._external_table(days, days_ahead)
+        combined = baselines.with_external_forecast(baseline, observed, external, by_level=bool(self._wind))
         source, values = self._pv or self._wind, observed[~np.isnan(observed)]
         # An idle source consumes a little. A quantile keeps one outlier from setting that minimum.
         minimum = min(float(np.quantile(np.append(values, 0.0), _OUTLIER_SHARE)), 0.0)
         maximum = values.max(initial=source.rated_kw) if source else np.inf
-        ceiling = _ABOVE_CLEAR_SKY * baseline.scale if self._pv else np.full(usual.shape, maximum)
+        ceiling = _ABOVE_CLEAR_SKY * baseline.scale if self._pv else np.full(external.shape, maximum)
         older = observed[:-2].ravel()
-        fit = _Fit(today, days_ahead, older, usual.ravel(), scale.ravel(), ceiling.ravel(), minimum, maximum)
+        own, combined = (Baseline(each.usual.ravel(), each.scale.ravel()) for each in (baseline, combined))
+        covered = ~np.isnan(external).ravel()
+        fit = _Fit(today, days_ahead, older, own, combined, covered, ceiling.ravel(), minimum, maximum)
         self._fit = fit if len(values) > _WARM_UP_DAYS * self.history.bins_a_day else None
         return fit
 
@@ -113,12 +166,29 @@ class PowerModel:
             return baselines.climatology(observed, ahead, present)
         return baselines.seasonal_baseline(observed, days, present)
 
-    def _with_external(self, baseline: Baseline, observed: Floats, days: Indices) -> Baseline:
+    def _external_table(self, days: Indices, days_ahead: int) -> Floats:
+        """Return the external forecast for these days, with NaN where it has no value."""
         if self._external is None:
-            return baseline
-        external = DailyHistory(self.history.zone, self.history.resolution, KEPT_DAYS + len(days) - len(observed) + 2)
+            return np.full((len(days), self.history.bins_a_day), np.nan)
+        external = DailyHistory(self.history.zone, self.history.resolution, KEPT_DAYS + days_ahead + 2)
         external.add_curve(self._external, (days.item(-1) + 2) * DAY)
-        return baselines.with_external_forecast(baseline, observed, external.table(days), by_level=bool(self._wind))
+        return external.table(days)
+
+
+def _last_anomaly(fit: _Fit, now: int, ahead: Indices, bins_a_day: int) -> Regressor | None:
+    """Return the regressor that carries an external forecast beyond its end, or None if it does not cover the present.
+
+    It is the mean of `(combined - own) / scale` over the last hours before that end, and before the same time on each
+    past day. A morning that is forecast to be cloudy thus tells of the afternoon.
+    """
+    if not fit.covered[now]:
+        return None
+    last, age = ahead.item(fit.covered[ahead].argmin()) - 1, np.arange(bins_a_day)
+    bins = last - bins_a_day * np.arange(now // bins_a_day)[::-1, None] - age
+    window, bin_hours = np.exp(-age * 24 / bins_a_day / _LAST_HOURS), 24 / bins_a_day
+    sizes = np.maximum((fit.own.scale * fit.covered)[bins] @ window, _ANOMALY_FLOOR * fit.own.scale.mean() + TINY)
+    shares = _ANOMALY_SHARE * np.exp(-np.maximum(ahead - last, 0) * bin_hours / _ANOMALY_HOURS)
+    return Regressor((fit.combined.usual - fit.own.usual)[bins] @ window / sizes, shares)
 
 
 def _resampled(rows: Floats, bin_edges: Floats, edges: Floats) -> Floats:

@@ -120,6 +120,50 @@ def test_an_external_forecast_has_full_weight_at_first_and_none_if_it_has_no_ski
     assert next_day("house", [[2] * 24] * 40, site, **{"house.forecast": external}) == pytest.approx([2] * 24, abs=0.2)
 
 
+def roof_at_five(actual, forecast, **keys):
+    """The forecaster at 05:00 on the last of these days, and its next 24 hours."""
+    site, now = home(24, pv={"roof": {"rated_kw": 5, "forecast": keys}}), MIDNIGHT + (len(actual) - 1) * DAY + 5 * HOUR
+    series = make_series({"roof": np.ravel(actual)[:-19], "roof.forecast": np.ravel(forecast)})
+    return Forecaster(site, series, now), hours_from(now)
+
+
+@pytest.mark.parametrize("today", [0.3, 1.0])
+def test_the_forecast_for_the_morning_tells_of_the_afternoon(today):
+    days = np.append(np.random.default_rng(7).uniform(0.2, 1, 80), today)[:, None] * SUNNY
+    forecaster, edges = roof_at_five(days, days, published_at="10:00", published_ahead="24h")
+    assert forecaster.expected("roof", edges)[7] == pytest.approx(today * SUNNY[12], rel=0.12)
+
+
+def test_the_spread_beyond_an_exact_forecast_is_that_of_the_history():
+    skies = np.random.default_rng(8).uniform(0.2, 1, (81, 2))
+    days = np.where(np.arange(24) < 10, skies[:, :1], skies[:, 1:]) * SUNNY
+    forecaster, edges = roof_at_five(days, days, published_at="10:00", published_ahead="24h")
+    low, high = forecaster.ensemble("roof", edges).quantiles(np.array([0.1, 0.9]))
+    assert (high - low)[3] < 0.1 * SUNNY[8]
+    # The middle 80% of a uniform distribution from 0.2 to 1 is 0.64 wide.
+    assert (high - low)[7] == pytest.approx(0.64 * SUNNY[12], rel=0.25)
+
+
+def test_a_clear_forecast_is_surer_than_a_cloudy_one():
+    is_clear = np.arange(81) % 3 == 0
+    actual = np.where(is_clear, 1.0, np.random.default_rng(9).uniform(0.1, 0.9, 81))[:, None] * SUNNY
+    spreads = []
+    for today in (1.0, 0.5):
+        forecaster, edges = roof_at_five(actual, np.append(np.where(is_clear, 1.0, 0.5)[:-1], today)[:, None] * SUNNY)
+        spreads.append(np.std([each.values["roof"][7] for each in forecaster.forecast(edges, {}).scenarios]))
+    assert spreads[0] < spreads[1] / 2
+
+
+def test_a_forecast_is_smoothed_only_if_its_detail_is_wrong():
+    site, random = home(load={"house": {"forecast": "external"}}), np.random.default_rng(10)
+    steady = np.repeat(random.uniform(2, 6, 41), 24)
+    jagged = steady + random.normal(0, 0.5, len(steady))
+    exact = next_day("house", jagged[:-24].reshape(40, 24), site, **{"house.forecast": jagged})
+    assert exact == pytest.approx(jagged[-24:], abs=0.1)
+    smoothed = next_day("house", steady[:-24].reshape(40, 24), site, **{"house.forecast": jagged})
+    assert np.diff(smoothed[2:]).std() < 0.6 * np.diff(jagged[-22:]).std()
+
+
 def test_prices_come_from_restored_history():
     site = make_site(grid=grid(import_price="spot"))
     day = [0.1] * 6 + [0.3] * 18
