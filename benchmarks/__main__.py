@@ -17,6 +17,7 @@ from benchmarks import (
     savings,
     sizing,
     ticking,
+    weather_forecast,
     year,
     zhao,
 )
@@ -26,6 +27,7 @@ from benchmarks.harness import main
 main(
     forecasts.run,
     savings.run,
+    weather_forecast.run,
     planning.run,
     island.run,
     cycle_charging.run,

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from benchmarks import cycle_charging, guo, island, pymgrid, savings, zhao
+from benchmarks import cycle_charging, guo, island, pymgrid, savings, weather_forecast, zhao
 from benchmarks.harness import ResultTable, main
 
 
@@ -54,6 +54,13 @@ def test_savings_are_shown_for_both_ways_of_planning():
     assert all(row["single forecast"] and row["default"] for row in table.rows)
 
 
+def test_a_forecast_is_compared_with_none():
+    [table] = weather_forecast.run(None, days=1)
+    [row] = table.rows
+    costs = [number(row[column]) for column in ("no forecast", "forecast as issued", "forecast at any lead")]
+    assert min(costs) > 0
+
+
 def refusal(benchmark, folder, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["benchmarks", "--data", str(folder)])
     with pytest.raises(SystemExit) as stop:
@@ -62,7 +69,7 @@ def refusal(benchmark, folder, monkeypatch, capsys):
     return capsys.readouterr().err
 
 
-@pytest.mark.parametrize("benchmark", [island, cycle_charging, guo, zhao, pymgrid, savings])
+@pytest.mark.parametrize("benchmark", [island, cycle_charging, guo, zhao, pymgrid, savings, weather_forecast])
 def test_missing_data_is_named(benchmark, tmp_path, monkeypatch, capsys):
     assert str(tmp_path) in refusal(benchmark, tmp_path, monkeypatch, capsys)
 
