@@ -72,12 +72,12 @@ class Replanning:
 
     def _may_run_empty(self, plan: Plan) -> Mask:
         """Return the steps with no supply but batteries so low that an unnoticed drift would force a start."""
+        is_islanded = plan.request is not None and ~plan.request.forecast.grid_up
         is_low = [
             soc < self._site.batteries[name].soc_min + _SOC_DRIFT
             for name, soc in plan.soc.items()
             if name in self._site.batteries
         ]
-        is_islanded = ~plan.request.forecast.grid_up if plan.request else False
         return np.asarray(np.all(is_low, axis=0) & ~np.any(list(plan.on.values()), axis=0) & is_islanded)
 
     def retry(self, time: float) -> None:

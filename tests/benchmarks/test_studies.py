@@ -3,8 +3,9 @@ from gridhelm.sim.backtest import network
 
 
 def test_the_year_benchmark_times_each_strategy():
-    [table] = year.run(None, days=1)
+    table, island = year.run(None, days=1)
     assert [row["strategy"] for row in table.rows] == ["gridhelm", "rule", "perfect"]
+    assert [row["strategy"] for row in island.rows] == ["gridhelm", "cycle-charging", "rule", "perfect"]
 
 
 def test_the_network_fits_its_training_days_better_than_no_change(monkeypatch):

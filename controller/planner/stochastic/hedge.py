@@ -21,7 +21,7 @@ from gridhelm.controller.planner.stochastic.store import Store
 from gridhelm.controller.planner.stochastic.supply_curves import Trajectories
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import Generator
+from gridhelm.controller.site import Battery, Generator
 
 
 class Resolution(NamedTuple):
@@ -128,10 +128,20 @@ def _terminal_cost(store: Store, request: PlanRequest, valuation: Valuation) -> 
     cost = np.zeros_like(left_kwh)
     for battery, share in zip(pool.batteries, pool.shares.tolist(), strict=True):
         if battery.soc_final == "value":
-            cost -= valuation.terminal_value(battery) * share * left_kwh
+            cost -= _terminal_value(battery, request, valuation) * share * left_kwh
             for_peaks_kwh = np.minimum(share * left_kwh, valuation.peak_shaving_kwh(battery))
             cost -= valuation.peak_shaving_value(battery) * for_peaks_kwh
         elif (wanted := terminal_soc(battery, request.state.soc[battery.name])) is not None:
             short_kwh = np.maximum(wanted - pool.soc(battery, left_kwh), 0.0) * battery.capacity_kwh
             cost += valuation.soc_penalty(battery) * short_kwh
     return cost
+
+
+def _terminal_value(battery: Battery, request: PlanRequest, valuation: Valuation) -> float:
+    """Return the value of a kWh that is left. On an island that a generator feeds, it is what a refill costs.
+
+    With a lower value, the policy would time today's starts so that the store is empty at the end of the horizon.
+    """
+    if request.site.grid or not request.site.generators or len(request.forecast.scenarios) == 1:
+        return valuation.terminal_value(battery)
+    return valuation.price_after_horizon(battery.capacity_kwh, battery.max_charge_kw) / battery.charge_efficiency

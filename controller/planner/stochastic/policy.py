@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from gridhelm.controller.planner.dynamic.commitments import Commitment, Running, Switches
 from gridhelm.controller.planner.model import Indices, Mask
+from gridhelm.controller.planner.stochastic.blur import blur
 from gridhelm.controller.planner.stochastic.grid_chain import GridChain
 from gridhelm.controller.planner.stochastic.headroom import Headroom
 from gridhelm.controller.planner.stochastic.market import Market
@@ -106,10 +107,13 @@ class Policy:
         transitions, futures = chain.transitions.astype(np.float32), []
         shape = len(chain.is_up), len(self._layers[-1].after), len(weights), len(terminal_cost)
         later = np.broadcast_to(terminal_cost.astype(np.float32), shape)
+        walks = blur(self._paths.net_kw, weights, self._hours, store.energies_kwh) if self._start_costs else None
         for step in reversed(range(len(self._hours))):
             if len(later) > 1:
                 later = np.tensordot(transitions[step], later, axes=1)
             future = alike[step] @ later
+            if walks and step < len(walks) - 1:
+                future = future @ walks[step]
             if store.holding_cost is not None:
                 future += store.holding_cost[step] * chain.is_up[:, step, None, None, None]
             futures.append(future[0, :, -1].copy())

@@ -8,6 +8,7 @@ import pytest
 from gridhelm.controller.forecast.forecast import OutageRisk
 from gridhelm.controller.planner.planner import make_plan
 from gridhelm.controller.planner.schedule import make_schedule
+from gridhelm.controller.planner.stochastic.blur import blur
 from gridhelm.controller.planner.stochastic.first_guess import guess_commitment
 from gridhelm.controller.planner.stochastic.persistence import likeness
 from tests.controller.planner.dynamic.test_settle import parts_of, random_request
@@ -18,16 +19,29 @@ from tests.support import grid
 DIESEL = {"min_kw": 0, "max_kw": 10, "cost_per_kwh": 0.3}
 
 
+@pytest.fixture
+def exact_scenarios(monkeypatch):
+    """Take the scenarios to be all that can happen, so that a case can be solved by hand."""
+    monkeypatch.setattr("gridhelm.controller.planner.stochastic.blur._CORRELATION_HOURS", 0.0)
+
+
 def island(loads, store=STORE, **diesel):
     tables = {"battery": {"store": store}, "generator": {"diesel": DIESEL | diesel}, "load": {"house": {}}}
     return over(site_request(tables, {"house": loads[0]}), loads)
 
 
+@pytest.mark.usefixtures("exact_scenarios")
 @pytest.mark.parametrize(("cost_per_hour", "stored_kwh"), [(6, 5), (0.9, 1)])
 def test_a_running_generator_stores_enough_for_the_worse_case_if_another_hour_costs_more(cost_per_hour, stored_kwh):
     """4 kWh more cost 1.2, and half the time they save 1.2 and an hour's running. That pays if the hour costs 1.2."""
     plan = make_plan(island([[2, 1], [2, 5]], cost_per_hour=cost_per_hour))
     assert plan.power_kw["diesel"][0] == pytest.approx(2 + stored_kwh)
+
+
+def test_a_margin_is_stored_for_the_error_that_the_scenarios_do_not_show():
+    """The worse case needs 5 kWh. The walk's standard deviation is 0.63 kWh, and a second hour costs 20 kWh of fuel."""
+    plan = make_plan(island([[2, 1], [2, 5]], cost_per_hour=6))
+    assert 5 + 0.63 < plan.power_kw["diesel"][0] - 2 < 5 + 3 * 0.63
 
 
 def test_scenarios_with_a_like_error_so_far_stand_for_what_follows():
@@ -87,6 +101,7 @@ def test_a_generator_runs_where_the_battery_alone_would_leave_the_spinning_reser
     assert (plan.hedge is not None, plan.on["diesel"][0], plan.warnings) == (True, runs, ())
 
 
+@pytest.mark.usefixtures("exact_scenarios")
 def test_energy_is_stored_for_the_reserve_of_the_worse_case():
     """With the set off, a reserve of 4 kW needs 1 kWh in store, on top of the 5 kWh of the worse case."""
     tables = {
@@ -112,3 +127,11 @@ def test_the_search_starts_from_a_commitment_without_the_generator_that_is_never
         "cheap": [True, False, False, False],
         "dear": [False] * 4,
     }
+
+
+def test_the_walk_of_the_stored_energy_keeps_its_mean_and_has_the_stated_variance():
+    """The scenarios are 5 kW from the mean, so two hours give a variance of 0.2 * 2 * 25 kWh²."""
+    energies_kwh = np.arange(0.0, 81, 2)
+    (walk,) = blur(np.array([[5.0, -5, 0]]), np.full(2, 0.5), np.array([2.0]), energies_kwh)
+    assert energies_kwh @ walk == pytest.approx(energies_kwh, abs=1e-4)
+    assert (np.square(energies_kwh - 40) @ walk)[20] == pytest.approx(10)
