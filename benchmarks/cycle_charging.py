@@ -81,8 +81,14 @@ ISLANDS = {
     "village, spring, 15-minute steps": _Island(
         _AEW, "2019-04-10", 14, "15min", _store(100, 50), _ONE_SET, {"load": 4, "pv": 1}
     ),
+    "village, summer, 15-minute steps, two generators": _Island(
+        _AEW, "2019-08-01", 10, "15min", _store(150, 60), _TWO_SETS, {"load": 4, "pv": 1.5}
+    ),
     "farm with wind, two generators": _Island(
         _RYE, "2020-08-15", 30, "1h", _store(120, 50), _TWO_SETS, {"load": 1, "pv": 0.5, "wind": 0.2}
+    ),
+    "farm with wind, winter": _Island(
+        _RYE, "2020-12-01", 30, "1h", _store(250, 80), _ONE_SET, {"load": 1, "pv": 0.5, "wind": 0.3}
     ),
     "home, lead-acid": _Island(
         _HOME, "2012-05-01", 21, "30min", _store(20, 4, **_LEAD_ACID), {"diesel": _diesel(5)}, {"load": 1, "pv": 3}
