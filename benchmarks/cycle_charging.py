@@ -88,7 +88,7 @@ ISLANDS = {
         _RYE, "2020-08-15", 30, "1h", _store(120, 50), _TWO_SETS, {"load": 1, "pv": 0.5, "wind": 0.2}
     ),
     "farm with wind, winter": _Island(
-        _RYE, "2020-12-01", 30, "1h", _store(250, 80), _ONE_SET, {"load": 1, "pv": 0.5, "wind": 0.3}
+        _RYE, "2021-01-01", 30, "1h", _store(250, 80), _ONE_SET, {"load": 1, "pv": 0.5, "wind": 0.3}
     ),
     "home, lead-acid": _Island(
         _HOME, "2012-05-01", 21, "30min", _store(20, 4, **_LEAD_ACID), {"diesel": _diesel(5)}, {"load": 1, "pv": 3}
