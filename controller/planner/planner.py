@@ -1,7 +1,7 @@
 """Turns a request into a checked plan."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -59,16 +59,18 @@ def _solve_milp(request: PlanRequest) -> Plan:
     if (hedge := find_hedge(request, valuation, scheduled_kw, generators)) is None:
         return deterministic()
     plan = _search_plan(request, valuation, started, hedge)
+    if len(site.batteries) > 1 and generators and _shed_kwh(plan) > NEGLIGIBLE_KWH:
+        # One store cannot tell which of its batteries is empty, so the linear program may share the work anew.
+        plan = _search_plan(request, valuation, started, replace(hedge, batteries={}))
     # The hedge's model is the simpler one, and must not cost load that the full model can serve.
-    if plan.status == "fallback" or _serves_less(plan, deterministic):
+    shed_kwh = _shed_kwh(plan) - NEGLIGIBLE_KWH
+    if plan.status == "fallback" or (shed_kwh > 0 and shed_kwh > _shed_kwh(deterministic())):
         return deterministic()
     return replace(plan, hedge=hedge, stored_value={name: each.stored_value for name, each in hedge.batteries.items()})
 
 
-def _serves_less(plan: Plan, other: Callable[[], Plan]) -> bool:
-    hours = np.diff(plan.edges) / HOUR
-    unserved_kwh = float(plan.unserved_kw @ hours) - NEGLIGIBLE_KWH
-    return unserved_kwh > 0 and unserved_kwh > float(other().unserved_kw @ hours)
+def _shed_kwh(plan: Plan) -> float:
+    return float(plan.unserved_kw @ np.diff(plan.edges)) / HOUR
 
 
 def _scheduled_kw(site: Site, plan: Plan) -> Floats:

@@ -30,7 +30,7 @@ class SiteParts:
                 models[name].build(bus)
         self.bus, self.grid, self.batteries, self.generators, self.others = bus, grid, batteries, generators, models
         for name, battery in site.batteries.items():
-            if hedge:
+            if hedge and name in hedge.batteries:
                 batteries[name].follow(hedge.batteries[name].power_kw)
             if grid and not battery.grid_charging:
                 bus.one_way_at_a_time(grid.bought, batteries[name].charge)

@@ -118,7 +118,11 @@ class Study:
     notes: tuple[str, ...]
 
     def run(self, name: str, progress: Callable[[float], None]) -> StrategyResult:
-        return STRATEGIES[name](replace(self.setup, progress=progress))
+        outcome = STRATEGIES[name](replace(self.setup, progress=progress))
+        if name in RULES and (duties := _duties(self.setup.site)):
+            caution = f"it ignores {' and '.join(duties)}, so its bill is not that of the same service"
+            return replace(outcome, warnings=(*outcome.warnings, caution))
+        return outcome
 
     def result(self, outcomes: Mapping[str, StrategyResult]) -> Backtest:
         setup, end = self.setup, float(self.setup.truth.edges[-1])
@@ -185,6 +189,15 @@ def strategy_names(given: Iterable[str] | None) -> tuple[str, ...]:
     if unknown := [repr(name) for name in names if name not in STRATEGIES]:
         raise InputError(f"strategy: there is no {' or '.join(unknown)}; choose from {', '.join(STRATEGIES)}")
     return names
+
+
+def _duties(site: Site) -> list[str]:
+    """Return the site's settings that cost gridhelm money, and that no rule keeps."""
+    is_set = {
+        "spinning_reserve": site.planner.spinning_reserve is not None,
+        "full_charge_every": any(each.full_charge_every for each in site.batteries.values()),
+    }
+    return [key for key, applies in is_set.items() if applies]
 
 
 def _applying_to(site: Site, names: tuple[str, ...]) -> tuple[str, ...]:

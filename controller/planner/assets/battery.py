@@ -132,7 +132,7 @@ class BatteryPart:
         if (life := battery.life) and life.weight and life.replacement_cost:
             self._model.nonlinear_costs.append(Wear(battery, life, bus, self.start_kwh, self.stored, self.discharge))
         if battery.full_charge_every:
-            duties.add_full_charges(battery, battery.full_charge_every, bus, self._request.state, self.stored)
+            duties.add_full_charges(battery, battery.full_charge_every, bus, self._request, self.stored)
         if battery.full_rate_only:
             self._add_full_rate()
 

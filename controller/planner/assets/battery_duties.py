@@ -10,7 +10,8 @@ from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.planner.assets.base import NEGLIGIBLE_KWH
 from gridhelm.controller.planner.bus import Bus
 from gridhelm.controller.planner.model import Mask, Variables
-from gridhelm.controller.planner.request import PlanRequest, State
+from gridhelm.controller.planner.request import PlanRequest
+from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import HOUR
 from gridhelm.controller.site import Battery
@@ -58,29 +59,47 @@ def _should_be_full(battery: Battery, forecast: Forecast) -> Mask:
     return hours_up >= (battery.soc_reserve * battery.capacity_kwh / refill_kw if refill_kw else np.inf)
 
 
-def add_full_charges(battery: Battery, every: float, bus: Bus, state: State, stored: Variables) -> None:
+class FullCharge(NamedTuple):
+    last_step: int
+    """The battery must be full at the end of this step, or of one before it."""
+    delay_cost: Floats
+    """The cost of being full at the end of each step. It is 0 unless the full charge is late."""
+
+
+def next_full_charge(battery: Battery, request: PlanRequest, valuation: Valuation) -> FullCharge | None:
+    """Return the full charge that falls due within the plan, if there is one."""
+    if not (every := battery.full_charge_every):
+        return None
+    edges, state = request.forecast.edges, request.state
+    ends, due = edges[1:] - edges[0], every - state.seconds_since_full.get(battery.name, 0.0)
+    if due > ends[-1] + _ROUNDING_SECONDS:
+        return None
+    delay_cost, reachable_kwh = np.zeros_like(ends), battery.max_charge_kw * battery.charge_efficiency * due / HOUR
+    if due < ends[0] or reachable_kwh < (battery.soc_max - state.soc[battery.name]) * battery.capacity_kwh:
+        # The full charge will be late. Sooner is then better at any price of energy, but it may wait for PV.
+        due, full_kwh = min(every, ends[-1]), battery.soc_max * battery.capacity_kwh
+        delay_cost = 2 * valuation.price_scale * full_kwh / battery.charge_efficiency * ends / ends[-1]
+    return FullCharge(max(int(ends.searchsorted(due + _ROUNDING_SECONDS, side="right")) - 1, 0), delay_cost)
+
+
+def add_full_charges(battery: Battery, every: float, bus: Bus, request: PlanRequest, stored: Variables) -> None:
     """Add the periodic full charge as a covering constraint: `sum(full[s]) >= 1` over every window of `every` seconds.
 
     The binary `full[t]` requires `e[t] + missing[t] >= e_max` by a big-M constraint, and `missing` has a penalty cost.
     The form is the project's own.
     """
-    name, forecast = battery.name, bus.forecast
-    ends, due = forecast.edges[1:] - forecast.edges[0], every - state.seconds_since_full.get(name, 0.0)
-    if due > ends[-1] + _ROUNDING_SECONDS:
+    if (charge := next_full_charge(battery, request, bus.valuation)) is None:
         return
+    name, ends = battery.name, bus.forecast.edges[1:] - bus.forecast.edges[0]
     full_kwh = battery.soc_max * battery.capacity_kwh
     chosen = bus.variables(f"{name}.full", upper=1.0, integer=True)
     missing = bus.variables(f"{name}.not_full", cost=bus.valuation.soc_penalty(battery))
     terms = (stored, 1.0), (missing, 1.0), (chosen, stored.lower - full_kwh)
     bus.constraints(f"{name}.full", *terms, lower=stored.lower)
-    reachable_kwh = battery.max_charge_kw * battery.charge_efficiency * due / HOUR
-    if due < ends[0] or reachable_kwh < (battery.soc_max - state.soc[name]) * battery.capacity_kwh:
-        # The full charge will be late. Sooner is then better at any price of energy, but it may wait for PV.
-        due = min(every, ends[-1])
-        chosen.cost[:] = 2 * bus.valuation.price_scale * full_kwh / battery.charge_efficiency * ends / ends[-1]
-    # If the next step would end after the due time, a step within `every` of that end must be chosen.
+    chosen.cost[:] = charge.delay_cost
+    # From the last step on, a step within `every` of the next step's end must be chosen.
     next_ends = ends + np.append(np.diff(ends), 2 * _ROUNDING_SECONDS)
-    recent = bus.constraints(f"{name}.recently_full", lower=1.0 * (next_ends > due + _ROUNDING_SECONDS))
+    recent = bus.constraints(f"{name}.recently_full", lower=1.0 * (np.arange(len(ends)) >= charge.last_step))
     bus.model.add_window_terms(recent, chosen, ends.searchsorted(next_ends - every - _ROUNDING_SECONDS))
 
 

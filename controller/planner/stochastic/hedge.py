@@ -9,6 +9,7 @@ from gridhelm.controller.planner.dynamic.commitments import Switches, commitment
 from gridhelm.controller.planner.minimum_times import MinimumTimes
 from gridhelm.controller.planner.plan import BatteryHedge, Hedge
 from gridhelm.controller.planner.request import PlanRequest, terminal_soc
+from gridhelm.controller.planner.stochastic.full_charge import OwedCharge
 from gridhelm.controller.planner.stochastic.grid_chain import GridChain, grid_chain
 from gridhelm.controller.planner.stochastic.headroom import Headroom
 from gridhelm.controller.planner.stochastic.levels import Levels
@@ -69,7 +70,9 @@ def find_hedge(
             store.add_holding_cost(np.outer(forecast.hours, surge_risk(request, peak_kw.item(0), available_kwh)))
         headroom = Headroom(request, valuation, pool)
         policy = Policy(site, generators, _with_backups(own_market, backups), store, headroom, paths, graph, chain)
-        path = policy.optimise(weights, _terminal_cost(store, request, valuation))
+        path = policy.optimise(
+            weights, _terminal_cost(store, request, valuation), OwedCharge.of(store, request, valuation)
+        )
         levels = Levels(store, own_market, path, paths.net_kw)
         batteries |= levels.by_battery()
         paths = paths._replace(net_kw=levels.left_kw()) if backups else paths

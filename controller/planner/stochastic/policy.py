@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from gridhelm.controller.planner.dynamic.commitments import Commitment, Running, Switches
 from gridhelm.controller.planner.model import Indices, Mask
 from gridhelm.controller.planner.stochastic.blur import blur
+from gridhelm.controller.planner.stochastic.full_charge import OwedCharge
 from gridhelm.controller.planner.stochastic.grid_chain import GridChain
 from gridhelm.controller.planner.stochastic.headroom import Headroom
 from gridhelm.controller.planner.stochastic.market import Market
@@ -87,7 +88,7 @@ class Policy:
     ) -> None:
         self._store, self._graph, self._chain, self._paths, self._hours = store, graph, chain, paths, market.hours
         self._start_costs = [each.start_cost for each in generators]
-        self._headroom = headroom
+        self._headroom, self._lost_load = headroom, market.lost_load
         distinct = {id(switches): switches for switches in graph}
         modes = sorted({c.running for switches in distinct.values() for each in switches.values() for c in each})
         layers = {key: self._layer(switches, modes) for key, switches in distinct.items()}
@@ -100,25 +101,31 @@ class Policy:
         self._rows, self._shares = self._rows_and_shares()
         self._shifts: dict[tuple[int, ...], _Shifts] = {}
 
-    def optimise(self, weights: Floats, terminal_cost: Floats) -> PolicyPath:
+    def optimise(self, weights: Floats, terminal_cost: Floats, charge: OwedCharge | None) -> PolicyPath:
         """Run the recursion backwards, and then follow it along the expected trajectory."""
         store, chain = self._store, self._chain
         alike = likeness(self._paths.net_kw, weights, self._hours).astype(np.float32)
         transitions, futures = chain.transitions.astype(np.float32), []
-        shape = len(chain.is_up), len(self._layers[-1].after), len(weights), len(terminal_cost)
-        later = np.broadcast_to(terminal_cost.astype(np.float32), shape)
         walks = blur(self._paths.net_kw, weights, self._hours, store.energies_kwh) if self._start_costs else None
-        for step in reversed(range(len(self._hours))):
-            if len(later) > 1:
-                later = np.tensordot(transitions[step], later, axes=1)
-            future = alike[step] @ later
+
+        def expect(step: int, later: Costs) -> Costs:
+            future = alike[step] @ (np.tensordot(transitions[step], later, axes=1) if len(later) > 1 else later)
             if walks and step < len(walks) - 1:
                 future = future @ walks[step]
             if store.holding_cost is not None:
                 future += store.holding_cost[step] * chain.is_up[:, step, None, None, None]
-            futures.append(future[0, :, -1].copy())
+            return future
+
+        shape = len(chain.is_up), len(self._layers[-1].after), len(weights), len(terminal_cost)
+        # A second cost-to-go holds while a full charge is owed.
+        laters = [np.broadcast_to(terminal_cost.astype(np.float32), shape)]
+        for step in reversed(range(len(self._hours))):
+            after = [expect(step, each) for each in laters]
+            if charge and step <= charge.last_step:
+                after[1:] = [charge.future(step, after[0], after[1] if step < charge.last_step else None)]
+            futures.append([each[0, :, -1].copy() for each in after])
             if step:
-                later = self._step_back(step, future[:, :, :-1])
+                laters = [self._step_back(step, each[:, :, :-1]) for each in after]
         return self._forward(futures[::-1])
 
     def _moves(self, curves: list[SupplyCurves], shape: tuple[int, int]) -> tuple[Floats, Costs]:
@@ -193,21 +200,25 @@ class Policy:
         ]
         return np.stack(costs, axis=2, dtype=np.float32)
 
-    def _forward(self, futures: list[Costs]) -> PolicyPath:
+    def _forward(self, futures: list[list[Costs]]) -> PolicyPath:
         store, on, gains, energies, ahead = self._store, [], [], [], []
-        (state,), stored_kwh = self._graph[0], store.pool.start_kwh
-        for step, (layer, future) in enumerate(zip(self._layers, futures, strict=True)):
+        (state,), stored_kwh, was_full = self._graph[0], store.pool.start_kwh, False
+        for step, layer in enumerate(self._layers):
+            future = futures[step][0 if was_full else -1]
             stored_kwh = store.after_self_discharge(step, stored_kwh)
             best = np.inf, self._graph[step][state][0], 0.0, 0
             for switch in self._graph[step][state]:
                 place = layer.after.index(switch.after)
                 gain_kwh, cost = self._expected_moves(step, layer.modes.item(place), stored_kwh)
                 cost += np.interp(stored_kwh + gain_kwh, store.energies_kwh, future[place])
+                if self._start_costs:
+                    cost += self._imbalance_cost(step, switch.running, gain_kwh)
                 move = int(cost.argmin())
                 if (total := cost.item(move) + sum(self._start_costs[each] for each in switch.starts)) < best[0]:
                     best = total, switch, gain_kwh.item(move), place
             _, switch, gain, place = best
             state, stored_kwh = switch.after, stored_kwh + gain
+            was_full |= stored_kwh >= store.pool.capacity_kwh * (1 - _ROUNDING)
             on.append(switch.running)
             gains.append(gain)
             energies.append(stored_kwh)
@@ -237,6 +248,14 @@ class Policy:
             net_kw = self._paths.net_kw[step, -1]
             cost += self._headroom.cost(step, self._running[mode], net_kw, np.array(stored_kwh), gain_kwh)
         return gain_kwh, cost
+
+    def _imbalance_cost(self, step: int, running: Running, gain_kwh: Floats) -> Floats:
+        """Price any imbalance as the loss of the whole net load. No supervisor would accept one to save a start."""
+        hours, margin_kwh = self._hours.item(step), _ROUNDING * self._store.spacing_kwh
+        least_kwh, most_kwh = (each.item(step) * hours for each in self._expected_curves[running].balanced_kw)
+        taken_kwh = self._store.pool.taken_kwh(gain_kwh)
+        is_beyond = (taken_kwh < least_kwh - margin_kwh) | (taken_kwh > most_kwh + margin_kwh)
+        return self._lost_load * abs(self._paths.net_kw.item(step, -1)) * hours * is_beyond
 
     def _layer(self, switches: Switches, modes: list[Running]) -> _Layer:
         after = sorted({choice.after for choices in switches.values() for choice in choices})

@@ -29,6 +29,9 @@ class Pool:
         self.start_kwh = self.stored_kwh([request.state.soc[each.name] for each in batteries])
         self.max_charge_kw = sum(each.max_charge_kw for each in batteries)
         self.max_discharge_kw = sum(each.max_discharge_kw for each in batteries)
+        if not grid_up:  # an island counts only on the power that lasts until all the batteries are empty
+            self.max_charge_kw = float(np.min([each.max_charge_kw for each in batteries] / self.shares))
+            self.max_discharge_kw = float(np.min([each.max_discharge_kw for each in batteries] / self.shares))
         self.charge_efficiency = float(self.shares @ [each.charge_efficiency for each in batteries])
         self.discharge_efficiency = float(self.shares @ [each.discharge_efficiency for each in batteries])
         self.self_discharge_per_hour = float(self.shares @ [each.self_discharge_per_hour for each in batteries])

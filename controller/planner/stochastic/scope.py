@@ -5,18 +5,20 @@ import numpy as np
 from gridhelm.controller.planner.ramps import has_ramp_limit
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.stochastic.market import Market
+from gridhelm.controller.planner.stochastic.pool import Pool
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Battery
 
 # A battery that is outside its SoC band by no more than this counts as being at the edge of the band.
 _SOC_MARGIN = 0.01
+_POOLED_SHARE = 0.5
 
 
 def can_hedge(request: PlanRequest) -> bool:
     """Return whether there are scenarios to hedge over, and the policy can model the site's grid and batteries."""
     has_scenarios = not request.is_certain and len(request.forecast.scenarios) > 1
     tracks_grid = request.site.grid and request.site.supervisor.tracking != "economic"
-    return has_scenarios and not tracks_grid and fits_the_policy(request)
+    return has_scenarios and not tracks_grid and _pools_well(request) and fits_the_policy(request)
 
 
 def fits_the_policy(request: PlanRequest) -> bool:
@@ -70,6 +72,15 @@ def hedge_can_pay(market: Market, net_kw: Floats) -> bool:
     )
 
 
+def _pools_well(request: PlanRequest) -> bool:
+    """Return whether one store is a fair model of the batteries. A generator would cycle a small, fast one alone."""
+    batteries = [each for each in request.site.batteries.values() if each.soc_min < each.soc_max]
+    if len(batteries) < 2 or not request.site.generators or request.forecast.grid_up.all():
+        return True
+    pooled_kw = Pool(batteries, request, grid_up=False).max_charge_kw
+    return pooled_kw >= _POOLED_SHARE * sum(each.max_charge_kw for each in batteries)
+
+
 def _fits_in_a_store(battery: Battery, request: PlanRequest) -> bool:
     forecast, every, hybrid = request.forecast, battery.full_charge_every, battery.hybrid
     start, end = request.span
@@ -77,6 +88,6 @@ def _fits_in_a_store(battery: Battery, request: PlanRequest) -> bool:
         battery.soc_min < battery.soc_max
         and battery.soc_min - _SOC_MARGIN <= request.state.soc[battery.name] <= battery.soc_max + _SOC_MARGIN
         and not battery.full_rate_only
-        and not (every and request.state.seconds_since_full.get(battery.name, 0.0) + end - start >= every)
+        and not (every and every < end - start)
         and not (hybrid and np.max(forecast.values.get(hybrid.pv, 0.0)) > hybrid.max_ac_kw)
     )

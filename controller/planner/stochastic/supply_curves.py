@@ -1,6 +1,7 @@
 """The cost of each step in each scenario, as a function of the power that the batteries draw."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +87,12 @@ class SupplyCurves:
         """The powers at which the price changes, by step, trajectory and corner."""
         curves = [*self._ways, *(curve for _, ways in self._narrower for curve in ways)]
         return np.concatenate([curve.spare_kw for curve in curves], axis=-1)
+
+    @cached_property
+    def balanced_kw(self) -> tuple[Floats, Floats]:
+        """The least and the most power with which the last trajectory neither dumps power nor sheds load, by step."""
+        spare_kw = np.concatenate([curve.spare_kw[:, -1] for curve in self._ways], axis=-1)
+        return spare_kw.min(axis=-1), spare_kw.max(axis=-1)
 
     def cost(self, drawn_kw: Floats) -> Floats:
         """Return the cost per hour of each power, by step, trajectory and power."""

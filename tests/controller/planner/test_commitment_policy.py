@@ -135,3 +135,30 @@ def test_the_walk_of_the_stored_energy_keeps_its_mean_and_has_the_stated_varianc
     (walk,) = blur(np.array([[5.0, -5, 0]]), np.full(2, 0.5), np.array([2.0]), energies_kwh)
     assert energies_kwh @ walk == pytest.approx(energies_kwh, abs=1e-4)
     assert (np.square(energies_kwh - 40) @ walk)[20] == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("hours_since_full", "bought_kwh"), [(1, [0, 0, 8, 0]), (2, [0, 8, 0, 0]), (9, [8, 0, 0, 0])], ids=str
+)
+def test_a_full_charge_takes_the_cheapest_hour_before_it_is_due_or_the_first_if_it_is_late(
+    hours_since_full, bought_kwh
+):
+    store = STORE | {"full_charge_every": "4h"}
+    request = over(make_request([0.3, 0.25, 0.2, 0.1], load=0, store=store), [[0, 0, 0, 1], [0, 0, 0, 2]])
+    state = replace(request.state, seconds_since_full={"store": hours_since_full * 3600})
+    plan = make_plan(replace(request, state=state))
+    assert (plan.hedge is not None, plan.grid_kw) == (True, pytest.approx(bought_kwh))
+
+
+def test_no_load_is_shed_to_save_a_start():
+    plan = make_plan(island([[2, 2.01], [2, 2.03]], store=STORE | {"soc_initial": 0.5}, start_cost=5))
+    assert (plan.hedge is not None, plan.unserved_kw.sum()) == (True, 0)
+
+
+@pytest.mark.parametrize(("small_kwh", "is_hedged"), [(8, True), (1, False)])
+def test_batteries_are_one_store_on_an_island_only_if_their_powers_suit_their_sizes(small_kwh, is_hedged):
+    """With 1 and 8 kWh, 10 kW for the large one leaves 1.25 kW for the small one. That is 11.25 of their 50 kW."""
+    small = STORE | {"capacity_kwh": small_kwh, "max_charge_kw": 10 if is_hedged else 40}
+    tables = {"battery": {"large": STORE, "small": small}, "generator": {"diesel": DIESEL}, "load": {"house": {}}}
+    plan = make_plan(over(site_request(tables, {"house": [2, 1]}), [[2, 1], [2, 5]]))
+    assert (plan.hedge is not None) == is_hedged

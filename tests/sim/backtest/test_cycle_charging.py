@@ -128,3 +128,10 @@ def test_it_runs_by_default_where_it_applies_and_is_refused_elsewhere(tables, re
     if reason:
         with pytest.raises(InputError, match=f"strategy: cycle-charging .*{reason}"):
             prepare(site, series, strategies=["cycle-charging"])
+
+
+def test_the_report_says_which_duties_the_rules_ignore():
+    site = island(battery={"store": battery(full_charge_every="2d")})
+    report = summary(backtest(site, make_series({"house": [3] * 6}), strategies=["rule", "gridhelm"]))
+    assert "warning: rule: it ignores full_charge_every" in report
+    assert "warning: gridhelm" not in report
