@@ -99,7 +99,7 @@ def add_full_charges(battery: Battery, every: float, bus: Bus, request: PlanRequ
     chosen.cost[:] = charge.delay_cost
     # From the last step on, a step within `every` of the next step's end must be chosen.
     next_ends = ends + np.append(np.diff(ends), 2 * _ROUNDING_SECONDS)
-    recent = bus.constraints(f"{name}.recently_full", lower=1.0 * (np.arange(len(ends)) >= charge.last_step))
+    recent = bus.constraints(f"{name}.recently_full", lower=np.heaviside(ends - ends[charge.last_step], 1.0))
     bus.model.add_window_terms(recent, chosen, ends.searchsorted(next_ends - every - _ROUNDING_SECONDS))
 
 

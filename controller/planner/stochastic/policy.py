@@ -109,7 +109,9 @@ class Policy:
         walks = blur(self._paths.net_kw, weights, self._hours, store.energies_kwh) if self._start_costs else None
 
         def expect(step: int, later: Costs) -> Costs:
-            future = alike[step] @ (np.tensordot(transitions[step], later, axes=1) if len(later) > 1 else later)
+            if len(later) > 1:
+                later = np.tensordot(transitions[step], later, axes=1)
+            future: Costs = alike[step] @ later
             if walks and step < len(walks) - 1:
                 future = future @ walks[step]
             if store.holding_cost is not None:
@@ -255,7 +257,7 @@ class Policy:
         least_kwh, most_kwh = (each.item(step) * hours for each in self._expected_curves[running].balanced_kw)
         taken_kwh = self._store.pool.taken_kwh(gain_kwh)
         is_beyond = (taken_kwh < least_kwh - margin_kwh) | (taken_kwh > most_kwh + margin_kwh)
-        return self._lost_load * abs(self._paths.net_kw.item(step, -1)) * hours * is_beyond
+        return np.where(is_beyond, self._lost_load * abs(self._paths.net_kw.item(step, -1)) * hours, 0.0)
 
     def _layer(self, switches: Switches, modes: list[Running]) -> _Layer:
         after = sorted({choice.after for choices in switches.values() for choice in choices})
