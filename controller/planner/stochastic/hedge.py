@@ -66,7 +66,7 @@ def find_hedge(
         backups, own_market = ranked[place:], _open_to(market, pool)
         store = Store(pool, forecast.hours, valuation, resolution.energies)
         if peak_kw is not None:
-            available_kwh = store.energies_kwh + sum(each.start_kwh for each in backups)
+            available_kwh = store.energies_kwh + sum(each.start_kwh for each in ranked if each is not pool)
             store.add_holding_cost(np.outer(forecast.hours, surge_risk(request, peak_kw.item(0), available_kwh)))
         headroom = Headroom(request, valuation, pool)
         policy = Policy(site, generators, _with_backups(own_market, backups), store, headroom, paths, graph, chain)

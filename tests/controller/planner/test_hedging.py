@@ -193,3 +193,14 @@ def test_a_hedged_plan_passes_the_check_and_serves_what_the_grid_could(seed):
     plan = make_plan(over(request, random.uniform(0, 6, (5, steps))))
     assert plan.hedge is not None
     assert plan.unserved_kw.max() < 1e-6
+
+
+def test_a_lossy_store_is_not_filled_for_surges_that_a_full_one_would_cover():
+    full = STORE | {"capacity_kwh": 80, "soc_initial": 1.0}
+    tables = {
+        "grid": grid(import_price=0.02, demand_charge=CHARGE["demand_charge"] | {"peak_so_far_kw": 2}),
+        "battery": {"full": full, "lossy": STORE | {"charge_efficiency": 0.5}},
+        "load": {"house": {}},
+    }
+    request = with_past(over(site_request(tables, {"house": [1] * 6}), [[1] * 6] * 2), [6] + [1] * 23)
+    assert make_plan(request).power_kw["lossy"] == pytest.approx(0)
