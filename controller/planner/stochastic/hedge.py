@@ -15,6 +15,7 @@ from gridhelm.controller.planner.stochastic.headroom import Headroom
 from gridhelm.controller.planner.stochastic.levels import Levels
 from gridhelm.controller.planner.stochastic.market import Market, grid_market
 from gridhelm.controller.planner.stochastic.peak import accepted_peak_kw, surge_risk
+from gridhelm.controller.planner.stochastic.persistence import likeness
 from gridhelm.controller.planner.stochastic.policy import Policy
 from gridhelm.controller.planner.stochastic.pool import Pool, pools
 from gridhelm.controller.planner.stochastic.scope import hedge_can_pay, keeps_its_reserves
@@ -70,9 +71,9 @@ def find_hedge(
             store.add_holding_cost(np.outer(forecast.hours, surge_risk(request, peak_kw.item(0), available_kwh)))
         headroom = Headroom(request, valuation, pool)
         policy = Policy(site, generators, _with_backups(own_market, backups), store, headroom, paths, graph, chain)
-        path = policy.optimise(
-            weights, _terminal_cost(store, request, valuation), OwedCharge.of(store, request, valuation)
-        )
+        alike = likeness(paths.net_kw, weights, forecast.hours, keeps_spells=peak_kw is not None)
+        owed = OwedCharge.of(store, request, valuation)
+        path = policy.optimise(weights, alike, _terminal_cost(store, request, valuation), owed)
         levels = Levels(store, own_market, path, paths.net_kw)
         batteries |= levels.by_battery()
         paths = paths._replace(net_kw=levels.left_kw()) if backups else paths

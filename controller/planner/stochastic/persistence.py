@@ -16,11 +16,16 @@ _MEMORY_HOURS = 3.0
 _OWN_SPREAD, _MEAN_SPREAD = 0.5, 0.2
 
 
-def likeness(net_kw: Floats, weights: Floats, hours: Floats) -> Floats:
+def likeness(net_kw: Floats, weights: Floats, hours: Floats, *, keeps_spells: bool = False) -> Floats:
     """Return the probability of each scenario after each step of each trajectory, by step, trajectory and scenario.
 
     `net_kw` is by step and trajectory. The scenarios come first, and the expected trajectory is the last.
+
+    Passing from one scenario to another breaks up long spells of sun or wind. A demand peak is set by such spells,
+    so with `keeps_spells` each scenario runs to its end, and only the expected trajectory is followed by all.
     """
+    if keeps_spells:
+        return np.broadcast_to(np.vstack([np.eye(len(weights)), weights]), (*net_kw.shape, len(weights)))
     elapsed = hours.cumsum() / _MEMORY_HOURS
     memory = np.tril(np.exp(np.minimum(elapsed - elapsed[:, None], 0.0))) * -np.expm1(-hours / _MEMORY_HOURS)
     recent_kw = memory @ (net_kw - net_kw[:, -1:])

@@ -25,7 +25,6 @@ from gridhelm.controller.planner.stochastic.full_charge import OwedCharge
 from gridhelm.controller.planner.stochastic.grid_chain import GridChain
 from gridhelm.controller.planner.stochastic.headroom import Headroom
 from gridhelm.controller.planner.stochastic.market import Market
-from gridhelm.controller.planner.stochastic.persistence import likeness
 from gridhelm.controller.planner.stochastic.store import FORBIDDEN, Store
 from gridhelm.controller.planner.stochastic.supply_curves import SupplyCurves, Trajectories
 from gridhelm.controller.series.curve import Floats
@@ -101,10 +100,12 @@ class Policy:
         self._rows, self._shares = self._rows_and_shares()
         self._shifts: dict[tuple[int, ...], _Shifts] = {}
 
-    def optimise(self, weights: Floats, terminal_cost: Floats, charge: OwedCharge | None) -> PolicyPath:
+    def optimise(
+        self, weights: Floats, likeness: Floats, terminal_cost: Floats, charge: OwedCharge | None
+    ) -> PolicyPath:
         """Run the recursion backwards, and then follow it along the expected trajectory."""
         store, chain = self._store, self._chain
-        alike = likeness(self._paths.net_kw, weights, self._hours).astype(np.float32)
+        alike = likeness.astype(np.float32)
         transitions, futures = chain.transitions.astype(np.float32), []
         walks = blur(self._paths.net_kw, weights, self._hours, store.energies_kwh) if self._start_costs else None
 
