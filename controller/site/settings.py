@@ -32,6 +32,27 @@ def _check_host(text: str) -> None:
         raise ValueError(f'{text!r} is not a valid host name; write "NAME" or "NAME:PORT", like "ems.example.org"')
 
 
+def split_region(text: str) -> tuple[str, str | None]:
+    """Return the country and the subdivision of a region such as "DE-BY", as the `holidays` library spells them."""
+    # A site without holidays does not pay for the library's memory.
+    import holidays
+    from holidays.registry import COUNTRIES
+
+    # `list_supported_countries` would load every country, which takes 11 MB more.
+    countries = {alias: names[1] for names in COUNTRIES.values() for alias in names[1:]}
+    given, dash, part = text.strip().upper().replace("_", "-").partition("-")
+    if (country := countries.get(given)) is None:
+        choices = ", ".join(sorted(set(countries.values())))
+        raise ValueError(f'{text!r} is not a known country; write it like "DE" or "DE-BY", with one of {choices}')
+    if not dash:
+        return country, None
+    subdivisions = {name.upper(): name for name in holidays.country_holidays(country).subdivisions}
+    if part not in subdivisions:
+        choices = ", ".join([country, *(f"{country}-{name}" for name in subdivisions.values())])
+        raise ValueError(f"{text!r} is not a known subdivision; write one of {choices}")
+    return country, subdivisions[part]
+
+
 class About(Table):
     """The `[site]` table has the general facts about the site."""
 
@@ -45,6 +66,8 @@ class About(Table):
     """The latitude in degrees north, for the position of the sun and for weather forecasts."""
     longitude: Annotated[float, Field(strict=True, ge=-180, le=180)] | None = None
     """The longitude in degrees east, for the position of the sun and for weather forecasts."""
+    holidays: Annotated[str, checked_by(split_region)] | None = None
+    """The country or subdivision whose public holidays apply, such as "DE", "DE-BY" or "US-CA"."""
     emission_cost_per_kg: dict[str, NonNegative] = {}
     """The cost of emitting one kg of each substance, such as `{ co2 = 0.08 }`."""
 
