@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from gridhelm.controller.forecast.history import Indices
 from gridhelm.controller.series.curve import Floats
@@ -22,7 +23,7 @@ _EXTERNAL_PRIOR_DAYS = 1.0
 # Errors are proportional to the forecast level plus this share of the usual level.
 _ERROR_FLOOR = 0.5
 _SMOOTHING_HOURS = 0.75
-_THURSDAY, _SATURDAY = 3, 5
+_THURSDAY, _SATURDAY, _SUNDAY = 3, 5, 6
 TINY = 1e-9
 
 
@@ -44,7 +45,12 @@ def recency_weights(count: int, half_life: float) -> Floats:
 
 
 def seasonal_baseline(
-    observed: Floats, days: Indices, default: float, half_life: float = _PROFILE_HALF_LIFE
+    observed: Floats,
+    days: Indices,
+    default: float,
+    half_life: float = _PROFILE_HALF_LIFE,
+    *,
+    holidays: NDArray[np.bool_] | None = None,
 ) -> Baseline:
     """Return the baseline of a load or a price: an exponentially smoothed daily profile with day-type effects.
 
@@ -52,8 +58,15 @@ def seasonal_baseline(
 
     This is an additive seasonal model. The profile is the mean of past days, without their effects, under
     `recency_weights`. `default` is the level to use if nothing has been observed.
+
+    The days that `holidays` marks get the baseline of a Sunday. A site may work on some of them, so their observations
+    are used only for the times of day that no other day has.
     """
     count, weekday = len(observed), (days + _THURSDAY) % 7
+    if holidays is not None:
+        weekday = np.where(holidays, _SUNDAY, weekday)
+        is_known_otherwise = ~np.isnan(observed[~holidays[:count]]).all(axis=0)
+        observed = np.where(holidays[:count, None] & is_known_otherwise, np.nan, observed)
     weights = recency_weights(count, _DAY_TYPE_HALF_LIFE)
     effects = np.zeros((len(days), observed.shape[1]))
     residuals = observed - _profile(observed, weights, 0.0)

@@ -13,6 +13,7 @@ from gridhelm.controller.forecast.ensemble import Ensemble, reweighted
 from gridhelm.controller.forecast.history import KEPT_DAYS, DailyHistory, Indices
 from gridhelm.controller.forecast.sun import sun_height
 from gridhelm.controller.series.curve import Curve, Floats
+from gridhelm.controller.series.holidays import is_holiday
 from gridhelm.controller.series.times import DAY
 from gridhelm.controller.site import Site
 
@@ -32,6 +33,8 @@ class _Fit(NamedTuple):
     today: int
     days_ahead: int
     before_yesterday: Floats
+    past_holidays: Indices
+    """The bins of the public holidays before today."""
     own: Baseline
     """The baseline from the history alone."""
     combined: Baseline
@@ -63,6 +66,7 @@ class PowerModel:
         # Loads follow daylight saving time, and the weather does not.
         self.history = DailyHistory(ZoneInfo("UTC") if key in site.renewables else site.zone, resolution)
         self._site = site
+        self._region = None if key in site.renewables else site.about.holidays
         self._pv, self._wind = site.pv.get(key), site.wind.get(key)
         self._prior = analogues.PV if self._pv else analogues.WIND if self._wind else analogues.LOAD
         self._external: Curve | None = None
@@ -82,6 +86,8 @@ class PowerModel:
         today, of_day = divmod(numbers.item(0), bins_a_day)
         fit = self._fitted(today, numbers.item(-1) // bins_a_day - today, present)
         observed = np.append(fit.before_yesterday, self.history.table([today - 1, today]))
+        # A holiday's residual says little about the days after it.
+        observed[fit.past_holidays] = np.nan
         now = len(observed) - bins_a_day + of_day
         observed[now] = np.nan if present is None else present
         ahead = now + numbers - numbers[0]
@@ -141,7 +147,8 @@ class PowerModel:
         days = np.append(days[0] - 1, days)
         observed = self.history.table(days)
         days = np.append(days, today + 1 + np.arange(days_ahead))
-        baseline = self._baseline(observed, days, present or 0.0)
+        holidays = is_holiday(self._region, days)
+        baseline = self._baseline(observed, days, holidays, present or 0.0)
         external = self._external_table(days, days_ahead)
         combined = baselines.with_external_forecast(baseline, observed, external, by_level=bool(self._wind))
         source, values = self._pv or self._wind, observed[~np.isnan(observed)]
@@ -152,11 +159,12 @@ class PowerModel:
         older = observed[:-2].ravel()
         own, combined = (Baseline(each.usual.ravel(), each.scale.ravel()) for each in (baseline, combined))
         covered = ~np.isnan(external).ravel()
-        fit = _Fit(today, days_ahead, older, own, combined, covered, ceiling.ravel(), minimum, maximum)
+        past_holidays = np.flatnonzero(np.repeat(holidays[: len(observed) - 1], self.history.bins_a_day))
+        fit = _Fit(today, days_ahead, older, past_holidays, own, combined, covered, ceiling.ravel(), minimum, maximum)
         self._fit = fit if len(values) > _WARM_UP_DAYS * self.history.bins_a_day else None
         return fit
 
-    def _baseline(self, observed: Floats, days: Indices, present: float) -> Baseline:
+    def _baseline(self, observed: Floats, days: Indices, holidays: NDArray[np.bool_], present: float) -> Baseline:
         history, ahead = self.history, len(days) - len(observed)
         if self._pv:
             times = days[len(observed) - 1] * DAY + (np.arange(history.bins_a_day) + 0.5) * history.resolution
@@ -164,7 +172,7 @@ class PowerModel:
             return baselines.clear_sky_baseline(observed, ahead, default_kw)
         if self._wind:
             return baselines.climatology(observed, ahead, present)
-        return baselines.seasonal_baseline(observed, days, present)
+        return baselines.seasonal_baseline(observed, days, present, holidays=holidays)
 
     def _external_table(self, days: Indices, days_ahead: int) -> Floats:
         """Return the external forecast for these days, with NaN where it has no value."""
