@@ -1,4 +1,4 @@
-"""Looks up the Energy Identification Codes (EIC) of Europe's day-ahead bidding zones."""
+"""Looks up Europe's day-ahead bidding zones: their Energy Identification Codes (EIC), and their names at Nord Pool."""
 
 import difflib
 import re
@@ -20,6 +20,7 @@ _CODES = {
     "HR": "10YHR-HEP------M",
     "HU": "10YHU-MAVIR----U",
     "IE-SEM": "10Y1001A1001A59C",
+    "IT-CALA": "10Y1001C--00096J",
     "IT-CNOR": "10Y1001A1001A70O",
     "IT-CSUD": "10Y1001A1001A71M",
     "IT-NORD": "10Y1001A1001A73I",
@@ -28,6 +29,8 @@ _CODES = {
     "IT-SUD": "10Y1001A1001A788",
     "LT": "10YLT-1001A0008Q",
     "LV": "10YLV-1001A00074",
+    "ME": "10YCS-CG-TSO---S",
+    "MK": "10YMK-MEPSO----8",
     "NL": "10YNL----------L",
     "NO1": "10YNO-1--------2",
     "NO2": "10YNO-2--------T",
@@ -46,6 +49,22 @@ _CODES = {
     "SK": "10YSK-SEPS-----K",
 }
 _ALIASES = {"DE": "DE-LU", "LU": "DE-LU", "IE": "IE-SEM"}
+NORD_POOL_AREAS = (
+    *("AT", "BE", "BG", "DK1", "DK2", "EE", "FI", "FR", "GER", "LT", "LV", "NL"),
+    *("NO1", "NO2", "NO3", "NO4", "NO5", "PL", "SE1", "SE2", "SE3", "SE4", "SYS", "TEL"),
+)
+_AT_NORD_POOL = {"DE-LU": "GER", "RO": "TEL"}
+
+
+def nord_pool_area(area: str) -> str:
+    """Return Nord Pool's name for a bidding zone that is given by any of its names or by its EIC code.
+
+    An unknown name is kept, because Nord Pool adds areas.
+    """
+    name = area.upper().replace("_", "-")
+    zone = next((zone for zone, code in _CODES.items() if code == name), _ALIASES.get(name, name))
+    known = _AT_NORD_POOL.get(zone, zone.replace("-", ""))
+    return known if known in NORD_POOL_AREAS else area.upper()
 
 
 def eic_code(area: str) -> str:

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from gridhelm.common.secrets import Secret
 from gridhelm.common.tables import Positive, PositiveSeconds
-from gridhelm.controller.site.bidding_zones import eic_code
+from gridhelm.controller.site.bidding_zones import eic_code, nord_pool_area
 from gridhelm.controller.site.column import Column, FileSettings, PriceColumn, checked_by
 
 
@@ -94,8 +94,8 @@ class NordPool(Fetched, PriceColumn):
 
     source: Literal["nordpool"] = "nordpool"
     """Selects day-ahead prices from Nord Pool."""
-    area: Annotated[Code, AfterValidator(str.upper)]
-    """The delivery area, such as "SE3"."""
+    area: Annotated[Code, AfterValidator(nord_pool_area)]
+    """The delivery area, such as "SE3" or "GER". A zone's usual name, such as "DE-LU", is translated."""
     currency: Annotated[Code, AfterValidator(str.upper)] | None = None
     """The currency in which prices are requested. The default is the site's currency."""
 

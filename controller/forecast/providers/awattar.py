@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import time
-from typing import Any
 
-from gridhelm.controller.forecast.providers.curves import KWH_PER_MWH, Curves, Interval, named, number, read_json
+from gridhelm.controller.forecast.providers.curves import KWH_PER_MWH, Curves, Interval, named
 from gridhelm.controller.forecast.providers.provider import CENTRAL_EUROPE, DayAhead, Request, price_window
+from gridhelm.controller.forecast.providers.reply import Part
 from gridhelm.controller.series.times import DAY
 
 _REQUESTS_A_DAY = 100
@@ -28,12 +28,12 @@ class AwattarProvider(DayAhead):
         start, end = (f"{1000 * edge:.0f}" for edge in price_window(now))
         return [Request(self.url or self.address.format(country=self.area.lower()), {"start": start, "end": end})]
 
-    def parse(self, body: bytes) -> Curves:
-        rows = read_json(body)["data"]
-        if other := {row["unit"] for row in rows if row["unit"].lower() != "eur/mwh"}:
-            raise ValueError(f"the prices are in {other.pop()}, not EUR/MWh")
-        return named(price=map(_interval, rows))
+    def parse(self, request: Request, body: bytes) -> Curves:
+        return named(price=map(_interval, Part.of(body)["data"].rows()))
 
 
-def _interval(row: Any) -> Interval:
-    return row["start_timestamp"] / 1000, row["end_timestamp"] / 1000, number(row["marketprice"]) / KWH_PER_MWH
+def _interval(row: Part) -> Interval:
+    if (unit := row["unit"].text()).lower() != "eur/mwh":
+        raise ValueError(f"the prices are in {unit}, not EUR/MWh")
+    start, end = (row[f"{edge}_timestamp"].seconds(per_second=1000) for edge in ("start", "end"))
+    return start, end, row["marketprice"].number() / KWH_PER_MWH

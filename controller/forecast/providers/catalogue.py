@@ -55,7 +55,7 @@ def _provider(site: Site, key: str, source: feed.Fetched) -> tuple[Provider, str
     """Return the provider of a feed, and the quantity that the feed takes from its reply."""
     match source:
         case feed.Entsoe():
-            return EntsoeProvider(source.url, source.area), PRICE
+            return _entsoe(site, source), PRICE
         case feed.NordPool():
             return NordPoolProvider(source.url, source.area, source.currency or site.about.currency.upper()), PRICE
         case feed.Awattar():
@@ -71,6 +71,13 @@ def _provider(site: Site, key: str, source: feed.Fetched) -> tuple[Provider, str
             return _forecast_solar(site, _pv(site, key), source), POWER
         case _:
             return _open_meteo(site, key, source)
+
+
+def _entsoe(site: Site, source: feed.Entsoe) -> EntsoeProvider:
+    # The feeds of one area share a request. Each may convert the currency by its `scale`.
+    feeds = [each for each in site.sources.values() if isinstance(each, feed.Entsoe) and each.area == source.area]
+    is_converted = all(each.scale != 1 for each in feeds)
+    return EntsoeProvider(source.url, source.area, None if is_converted else site.about.currency.upper())
 
 
 def _forecast_solar(site: Site, pv: Pv, source: feed.ForecastSolar) -> ForecastSolarProvider:

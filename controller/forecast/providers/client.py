@@ -1,10 +1,14 @@
 """Sends a provider's requests over HTTP. No message that leaves this module contains the token."""
 
 import asyncio
+import logging
 import os
 import re
+from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
+from functools import cache
 from http import HTTPStatus
+from importlib.metadata import PackageNotFoundError, version
 from urllib.parse import quote, quote_plus, urlsplit
 
 import aiohttp
@@ -14,22 +18,40 @@ from gridhelm.controller.forecast.providers.provider import Provider, ProviderEr
 from gridhelm.controller.series.times import DAY, HOUR
 from gridhelm.drivers.address import Address
 
+log = logging.getLogger(__name__)
+
 TIMEOUT_SECONDS = 60.0
 MAX_REPLY_BYTES = 2_000_000
 _CONNECT_SECONDS = 15.0
 _MAX_PAGES = 20
 _MAX_MESSAGE_LENGTH = 200
 _PARSE_ERRORS = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
+_WRONG_QUERY = (HTTPStatus.BAD_REQUEST, HTTPStatus.NOT_FOUND)
 
 
 class FetchError(Exception):
-    """A fetch failed. The message is safe to log and to show."""
+    """A fetch failed, wholly or in part. The message is safe to log and to show."""
 
-    def __init__(self, text: str, *, was_sent: bool = True, retry_after: float = 0.0) -> None:
+    def __init__(
+        self, text: str, *, was_sent: bool = True, retry_after: float = 0.0, status: int | None = None
+    ) -> None:
         super().__init__(text)
         self.was_sent = was_sent
-        """Whether the request may have reached the service, and so may count towards its rate limit."""
+        """Whether the request may have been served, and so may count towards the service's rate limit."""
         self.retry_after = retry_after
+        self.status = status
+        """The HTTP status, if that is the failure."""
+        self.curves: Curves = {}
+        """What the other requests of the same fetch gave."""
+
+
+@dataclass
+class _Progress:
+    """What the requests of one fetch have given so far."""
+
+    curves: Curves = field(default_factory=dict)
+    failures: list[FetchError] = field(default_factory=list)
+    has_reply: bool = False
 
 
 def is_local(provider: Provider) -> bool:
@@ -38,38 +60,63 @@ def is_local(provider: Provider) -> bool:
 
 
 async def fetch(provider: Provider, token: str | None, now: float) -> Curves:
-    """Return all the curves that the provider has now. Raise `FetchError` for any failure."""
+    """Return all the curves that the provider has now. Raise `FetchError` if any request fails."""
+    progress = _Progress()
     try:
         async with asyncio.timeout(TIMEOUT_SECONDS):
-            return await _fetch(provider, token, now)
+            await _fetch(provider, token, now, progress)
     except Exception as error:  # noqa: BLE001 (any exception may contain the token, so only its text is kept)
-        failure = _failure(error)
-    failure.args = (_redacted(str(failure), token),)
-    failure.__context__ = None
+        progress.failures.append(_failure(error))
+    if progress.curves and not progress.failures:
+        return progress.curves
+    failures = progress.failures or [FetchError("its reply contains no values")]
+    may_be_wrong_query = not progress.curves and (not progress.failures or failures[0].status in _WRONG_QUERY)
+    advice = f" ({provider.advice})" if provider.advice and may_be_wrong_query else ""
+    failure = FetchError(
+        _redacted(str(failures[0]), token) + advice,
+        was_sent=progress.has_reply or any(each.was_sent for each in failures),
+        retry_after=max(each.retry_after for each in failures),
+        status=failures[0].status,
+    )
+    failure.curves = progress.curves
     raise failure
 
 
-async def _fetch(provider: Provider, token: str | None, now: float) -> Curves:
-    curves: Curves = {}
+async def _fetch(provider: Provider, token: str | None, now: float, progress: _Progress) -> None:
+    """Send each request. One that fails does not stop the others, unless the service is away or asks for a pause."""
     waiting = provider.requests(now, token)
     async with aiohttp.ClientSession(
         timeout=aiohttp.ClientTimeout(connect=_CONNECT_SECONDS),
-        headers={"User-Agent": "gridhelm"},
+        headers={"User-Agent": await asyncio.to_thread(_user_agent)},
         trust_env=not is_local(provider),
     ) as session:
         for _ in range(_MAX_PAGES):
             request = waiting.pop(0)
-            body = await _send(session, provider, request, now)
-            curves = joined(curves, await asyncio.to_thread(provider.parse, body))
-            if following := await asyncio.to_thread(provider.next_page, request, body):
-                waiting.append(following)
+            try:
+                body = await _send(session, provider, request, now)
+                progress.has_reply = True
+                progress.curves = joined(progress.curves, await asyncio.to_thread(provider.parse, request, body))
+                waiting += await asyncio.to_thread(provider.further_requests, request, body)
+            except (FetchError, ProviderError, aiohttp.ClientError, *_PARSE_ERRORS) as error:
+                failure = _failure(error)
+                if failure.retry_after or not failure.was_sent:
+                    raise
+                if request.is_early:
+                    log.debug("%s has nothing yet: %s", provider.source, _redacted(str(failure), token))
+                else:
+                    progress.failures.append(failure)
             if not waiting:
-                break
-    if waiting:
-        raise ProviderError(f"its reply has more than {_MAX_PAGES} pages")
-    if not curves:
-        raise ProviderError("its reply contains no values")
-    return curves
+                return
+    raise ProviderError(f"its reply has more than {_MAX_PAGES} pages")
+
+
+@cache
+def _user_agent() -> str:
+    try:
+        return f"gridhelm/{version('gridhelm')}"
+    except PackageNotFoundError:
+        # A checkout that is not installed has no version.
+        return "gridhelm/unknown"
 
 
 async def _send(session: aiohttp.ClientSession, provider: Provider, request: Request, now: float) -> bytes:
@@ -85,9 +132,13 @@ async def _send(session: aiohttp.ClientSession, provider: Provider, request: Req
                 raise ProviderError(f"its reply is larger than {MAX_REPLY_BYTES / 1e6:g} MB")
     if reply.status in (HTTPStatus.OK, HTTPStatus.NO_CONTENT):
         return bytes(body)
+    if provider.is_busy(reply.status, bytes(body)):
+        text = f"HTTP {reply.status}: the service is busy"
+        raise FetchError(text, was_sent=False, retry_after=_retry_after(reply, now, 0.0), status=reply.status)
     advice = " (check the token)" if reply.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN) else ""
     error_text = await asyncio.to_thread(_error_text, provider, bytes(body))
-    raise FetchError(f"HTTP {reply.status}{advice}{error_text}", retry_after=_retry_after(reply, now))
+    pause = _retry_after(reply, now, HOUR if reply.status == HTTPStatus.TOO_MANY_REQUESTS else 0.0)
+    raise FetchError(f"HTTP {reply.status}{advice}{error_text}", retry_after=pause, status=reply.status)
 
 
 def _error_text(provider: Provider, body: bytes) -> str:
@@ -98,13 +149,13 @@ def _error_text(provider: Provider, body: bytes) -> str:
         return ""
 
 
-def _retry_after(reply: aiohttp.ClientResponse, now: float) -> float:
+def _retry_after(reply: aiohttp.ClientResponse, now: float, default: float) -> float:
     """Return the seconds that the service asks the client to wait, limited to one day."""
     text = reply.headers.get("Retry-After", "").strip()
     try:
         seconds = float(text) if text.isdecimal() else parsedate_to_datetime(text).timestamp() - now
     except (ValueError, OverflowError):
-        seconds = HOUR if reply.status == HTTPStatus.TOO_MANY_REQUESTS else 0.0
+        seconds = default
     return min(max(seconds, 0.0), DAY)
 
 
@@ -112,7 +163,7 @@ def _failure(error: Exception) -> FetchError:
     """Return a new `FetchError` that describes any exception in plain words."""
     match error:
         case FetchError():
-            return FetchError(str(error), retry_after=error.retry_after)
+            return FetchError(str(error), was_sent=error.was_sent, retry_after=error.retry_after, status=error.status)
         case ProviderError():
             return FetchError(str(error))
         case aiohttp.ClientSSLError():

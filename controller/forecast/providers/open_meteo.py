@@ -1,11 +1,11 @@
 """Fetches irradiance, temperature and wind speed from Open-Meteo."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from gridhelm.controller.forecast.providers.curves import Curves, between_instants, instant, named, number, read_json
+from gridhelm.controller.forecast.providers.curves import Curves, between_instants, named
 from gridhelm.controller.forecast.providers.provider import Provider, Request
+from gridhelm.controller.forecast.providers.reply import Part
 
 VARIABLES = {
     "ghi": "shortwave_radiation",
@@ -30,8 +30,8 @@ class OpenMeteoProvider(Provider):
 
     def requests(self, now: float, token: str | None) -> list[Request]:
         query = {
-            "latitude": f"{self.latitude:.4f}",
-            "longitude": f"{self.longitude:.4f}",
+            "latitude": f"{self.latitude:z.4f}",
+            "longitude": f"{self.longitude:z.4f}",
             "hourly": ",".join(VARIABLES.values()),
             "wind_speed_unit": "ms",
             "timeformat": "unixtime",
@@ -42,16 +42,19 @@ class OpenMeteoProvider(Provider):
             return [Request(self.url or _FOR_CUSTOMERS, query | {"apikey": token})]
         return [Request(self.url or self.address, query)]
 
-    def parse(self, body: bytes) -> Curves:
-        reply = read_json(body)
+    def parse(self, request: Request, body: bytes) -> Curves:
+        reply = Part.of(body)
         block = "minutely_15" if "minutely_15" in reply else "hourly"
         columns, units = reply[block], reply[f"{block}_units"]
-        # One offset serves the whole reply, even across a change of the clocks.
-        times = [instant(f"{t}Z") - reply["utc_offset_seconds"] if isinstance(t, str) else t for t in columns["time"]]
+        times = [_time(given, reply) for given in columns["time"].rows()]
         found = {}
         for quantity, variable in VARIABLES.items():
-            if name := next((name for name in (variable, f"{variable}_instant") if name in columns), None):
-                values = _converted(columns[name], units[name])
+            if name := next(
+                (name for name in (variable, f"{variable}_instant") if _has_values(columns.get(name))), None
+            ):
+                values = _converted(columns[name], units[name].text())
+                if len(values) != len(times):
+                    raise ValueError(f"{block}.{name} has {len(values)} values for {len(times)} times")
                 if quantity in _RADIATION and name == variable:
                     # Radiation is the mean of the interval that ends at its time.
                     found[quantity] = [(*span, mean) for span, mean in zip(pairwise(times), values[1:], strict=True)]
@@ -60,10 +63,22 @@ class OpenMeteoProvider(Provider):
         return named(**found)
 
     def error_text(self, body: bytes) -> str:
-        return str(read_json(body)["reason"])
+        return Part.of(body)["reason"].text()
 
 
-def _converted(values: Sequence[object], unit: str) -> list[float]:
+def _time(given: Part, reply: Part) -> float:
+    # One offset serves the whole reply, even across a change of the clocks.
+    return (
+        given.instant("Z") - reply["utc_offset_seconds"].seconds() if isinstance(given.value, str) else given.seconds()
+    )
+
+
+def _has_values(column: Part) -> bool:
+    # A column of nulls may have no valid unit, and must not cost the other columns.
+    return bool(column) and any(row.value is not None for row in column.rows())
+
+
+def _converted(column: Part, unit: str) -> list[float]:
     if unit not in _FACTORS:
         raise ValueError(f"the unit {unit} is unknown")
-    return [number(value) * _FACTORS[unit] for value in values]
+    return [row.number() * _FACTORS[unit] for row in column.rows()]

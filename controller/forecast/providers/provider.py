@@ -3,15 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from typing import Any, ClassVar
 from zoneinfo import ZoneInfo
 
-from gridhelm.controller.forecast.providers.curves import Curves
+from gridhelm.controller.forecast.providers.curves import Curves, known_until
 from gridhelm.controller.series.times import DAY, HOUR
 
 PRICE, POWER = "price", "power"
+PROVISIONAL = "provisional"
+"""The quantity of prices that are not the billed ones. They apply only where `PRICE` has no value."""
 CENTRAL_EUROPE = ZoneInfo("Europe/Berlin")
+_POLL_SECONDS = HOUR / 4
+# A market's day may end this long before midnight.
+_EARLY_END = 3 * HOUR
 
 
 class ProviderError(Exception):
@@ -27,6 +32,8 @@ class Request:
     headers: Mapping[str, str] = field(default_factory=dict)
     json: Any = None
     """The JSON body. A request with a body is a POST, and one without is a GET."""
+    is_early: bool = False
+    """Whether it asks for values that are not due yet, so that a refusal is no fault."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +43,8 @@ class Provider(ABC):
     source: ClassVar[str]
     address: ClassVar[str]
     refresh_seconds: ClassVar[float] = HOUR
+    prefers_daylight: ClassVar[bool] = False
+    """Whether a quota that is too small for `refresh_seconds` is spent in daylight."""
 
     url: str | None
     """The address to use in place of the service's own `address`, if any."""
@@ -44,9 +53,9 @@ class Provider(ABC):
         """Return the text whose hash names the cache file.
 
         It must stay the same in later versions, or an upgrade loses the cached values and the request quota. A subclass
-        keeps it with `repr=False`.
+        keeps it with `repr=False`, on the class and on any new field.
         """
-        values = ", ".join(f"{each.name}={getattr(self, each.name)!r}" for each in fields(self))
+        values = ", ".join(f"{each.name}={getattr(self, each.name)!r}" for each in fields(self) if each.repr)
         return f"{type(self).__name__.removesuffix('Provider')}({values})"
 
     @property
@@ -54,16 +63,25 @@ class Provider(ABC):
         """Return the minimum time between two fetches that keeps one provider within the service's rate limit."""
         return 60.0
 
+    @property
+    def advice(self) -> str | None:
+        """Return what to check in the site file if the service has nothing for this query."""
+        return None
+
     @abstractmethod
     def requests(self, now: float, token: str | None) -> list[Request]: ...
 
     @abstractmethod
-    def parse(self, body: bytes) -> Curves:
+    def parse(self, request: Request, body: bytes) -> Curves:
         """Return the curves in a reply, by quantity, in gridhelm's units."""
 
-    def next_page(self, request: Request, body: bytes) -> Request | None:
-        """Return the request for the next page of a reply, or None if this page is the last."""
-        return None
+    def further_requests(self, request: Request, body: bytes) -> list[Request]:
+        """Return the requests that a reply calls for, such as that for its next page."""
+        return []
+
+    def is_busy(self, status: int, body: bytes) -> bool:
+        """Return whether an error reply means "try again soon", and does not count towards the quota."""
+        return False
 
     def error_text(self, body: bytes) -> str:
         """Return the service's own explanation from a reply that has an HTTP error status."""
@@ -76,7 +94,7 @@ class Provider(ABC):
 
 @dataclass(frozen=True, repr=False)
 class DayAhead(Provider):
-    """A provider of prices that are published once a day. From that time on, it is polled until it has them."""
+    """A provider of prices that are published once a day. From that time on, it is polled until it has them all."""
 
     refresh_seconds = 12 * HOUR
     currency: ClassVar[str | None] = None
@@ -84,11 +102,16 @@ class DayAhead(Provider):
     published: ClassVar[time] = time(13, tzinfo=CENTRAL_EUROPE)
 
     def due_at(self, fetched_at: float, curves: Curves) -> float:
-        end = min(curve.end for curve in curves.values())
-        # A market's day ends within a few hours of its midnight.
-        last_day = datetime.fromtimestamp(end - DAY / 2, self.published.tzinfo).date()
-        published_at = datetime.combine(last_day, self.published).timestamp()
-        return min(max(published_at, fetched_at + HOUR / 4), fetched_at + self.refresh_seconds)
+        """Return the time at which the first missing price is published, or a time soon if that has passed."""
+        end = min((known_until(curve, fetched_at) for curve in curves.values()), default=fetched_at)
+        has_gap = end == fetched_at or any(known_until(curve, fetched_at) < curve.end for curve in curves.values())
+        published_at = fetched_at if has_gap else self.published_at(end + _EARLY_END)
+        return min(max(published_at, fetched_at + _POLL_SECONDS), fetched_at + self.refresh_seconds)
+
+    def published_at(self, delivery: float) -> float:
+        """Return the time at which the price for the time `delivery` is published."""
+        day = datetime.fromtimestamp(delivery, self.published.tzinfo).date()
+        return datetime.combine(day - timedelta(days=1), self.published).timestamp()
 
 
 def price_window(now: float) -> tuple[float, float]:

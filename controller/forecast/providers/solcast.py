@@ -2,17 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from http import HTTPStatus
 
-from gridhelm.controller.forecast.providers.curves import Curves, Interval, instant, named, number, read_json
+from gridhelm.controller.forecast.providers.curves import Curves, Interval, named
 from gridhelm.controller.forecast.providers.provider import Provider, Request
+from gridhelm.controller.forecast.providers.reply import Part
 from gridhelm.controller.series.times import DAY
+
+_GATEWAY_ERRORS = (HTTPStatus.BAD_GATEWAY, HTTPStatus.SERVICE_UNAVAILABLE, HTTPStatus.GATEWAY_TIMEOUT)
 
 
 @dataclass(frozen=True, repr=False)
 class SolcastProvider(Provider):
     source = "solcast"
     address = "https://api.solcast.com.au"
+    prefers_daylight = True
 
     resource_id: str
     requests_per_day: int
@@ -26,15 +30,19 @@ class SolcastProvider(Provider):
         url = f"{self.url or self.address}/rooftop_sites/{self.resource_id}/forecasts"
         return [Request(url, {"format": "json", "hours": "72"}, {"Authorization": f"Bearer {token}"})]
 
-    def parse(self, body: bytes) -> Curves:
-        return named(power=map(_interval, read_json(body)["forecasts"]))
+    def parse(self, request: Request, body: bytes) -> Curves:
+        return named(power=map(_interval, Part.of(body)["forecasts"].rows()))
+
+    def is_busy(self, status: int, body: bytes) -> bool:
+        # The 429 for a spent quota explains itself, and that of a busy service does not.
+        return status in _GATEWAY_ERRORS or (status == HTTPStatus.TOO_MANY_REQUESTS and b"response_status" not in body)
 
     def error_text(self, body: bytes) -> str:
-        return str(read_json(body)["response_status"]["message"])
+        return Part.of(body)["response_status"]["message"].text()
 
 
-def _interval(row: Any) -> Interval:
-    if not (period := re.fullmatch(r"PT(\d+)([MH])", row["period"])):
-        raise ValueError(f"the period {row['period']} is unknown")
-    end = instant(row["period_end"])
-    return end - int(period[1]) * (60 if period[2] == "M" else 3600), end, number(row["pv_estimate"])
+def _interval(row: Part) -> Interval:
+    if not (period := re.fullmatch(r"PT(\d+)([MH])", row["period"].text())):
+        raise ValueError(f"the period {row['period'].text()} is unknown")
+    end = row["period_end"].instant()
+    return end - int(period[1]) * (60 if period[2] == "M" else 3600), end, row["pv_estimate"].number()

@@ -1,7 +1,7 @@
 """A local server in place of a service, and replies for it."""
 
 import contextlib
-from datetime import datetime
+from datetime import UTC, datetime
 
 from aiohttp import web
 
@@ -46,3 +46,25 @@ def awattar(start, prices):
     hours = [(1000 * (start + 3600 * hour), price) for hour, price in enumerate(prices)]
     rows = [{"start_timestamp": t, "end_timestamp": t + 3.6e6, "marketprice": p, "unit": "Eur/MWh"} for t, p in hours]
     return {"data": rows}
+
+
+def _iso(time):
+    return datetime.fromtimestamp(time, UTC).isoformat()
+
+
+def nord_pool(start, prices, area="FI"):
+    """Hourly prices in EUR per MWh."""
+    hours = [(start + 3600 * hour, price) for hour, price in enumerate(prices)]
+    rows = [{"deliveryStart": _iso(t), "deliveryEnd": _iso(t + 3600), "entryPerArea": {area: p}} for t, p in hours]
+    return {"currency": "EUR", "multiAreaEntries": rows}
+
+
+def entsoe(*auctions, currency="EUR"):
+    """Each auction is its sequence number, its start and its hourly prices per MWh."""
+    tag, text = "classificationSequence_AttributeInstanceComponent.position", ""
+    for sequence, start, prices in auctions:
+        points = (f"<position>{n}</position><price.amount>{p}</price.amount>" for n, p in enumerate(prices, 1))
+        text += f"""<TimeSeries><{tag}>{sequence}</{tag}><currency_Unit.name>{currency}</currency_Unit.name><Period>
+            <timeInterval><start>{_iso(start)}</start><end>{_iso(start + 3600 * len(prices))}</end></timeInterval>
+            <resolution>PT60M</resolution><Point>{"</Point><Point>".join(points)}</Point></Period></TimeSeries>"""
+    return f"<Publication_MarketDocument>{text}</Publication_MarketDocument>"
