@@ -11,7 +11,7 @@ import numpy as np
 from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.times import DAY, HOUR, local_seconds, step_edges, utc_offset
-from gridhelm.controller.site import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, MAX_EXPORT, MAX_IMPORT, Grid, Site
+from gridhelm.controller.site import AVAILABLE, MAX_EXPORT, MAX_IMPORT, Grid, Site
 from gridhelm.controller.site.column import Column, PriceColumn
 from gridhelm.sim.physics.rotor import rotor_kw
 
@@ -61,8 +61,8 @@ def typical_year(site: Site, seed: int = 0) -> SiteSeries:
     loads = [name for name in site.loads if name in columns]
     mean_load_kw = _mean_load_kw(site, generation_kw=sum(float(power.mean()) for power in values.values()))
     spot = _spot_price(local_time, weather, random)
-    for key in (IMPORT_PRICE, EXPORT_PRICE):
-        if isinstance(price := columns.get(key), PriceColumn):
+    for key, price in columns.items():
+        if isinstance(price, PriceColumn):
             values[key] = (spot + price.add) * (1 + price.tax)
     values |= {name: mean_load_kw / len(loads) * _load_shape(local_time, weather, random) for name in loads}
     values |= _thermal_loads(site, local_time, weather)

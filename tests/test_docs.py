@@ -22,6 +22,7 @@ from typer.testing import CliRunner
 import gridhelm
 from gridhelm.cli import app
 from gridhelm.controller.site import Site, parse_site
+from gridhelm.controller.site.price import Composed
 from gridhelm.drivers.profiles import load_profile
 from gridhelm.sim.faults.script import read_faults
 from tests.support import ROOT, battery, free_port, grid
@@ -131,6 +132,8 @@ REFERENCE = DOCS / "site-file.md"
 def keys_of(annotation):
     """The keys of a table, and of all tables within it."""
     inner, keys = typing.get_args(annotation), set()
+    if annotation is Composed:  # its parts are prices again
+        return set(annotation.model_fields) - {"base"}
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         keys = {field.alias or name for name, field in annotation.model_fields.items()}
         inner = [field.annotation for field in annotation.model_fields.values()]

@@ -32,6 +32,7 @@ from gridhelm.controller.commissioning.suggestions import Certainty, Findings, M
 from gridhelm.controller.commissioning.survey import DeviceSurvey
 from gridhelm.controller.manager.manager import Manager
 from gridhelm.controller.site import Site
+from gridhelm.controller.site.price import Composed
 from gridhelm.controller.store.export import read_export
 from gridhelm.controller.supervisor.snapshot import Snapshot
 from gridhelm.drivers.device import Health, Reading
@@ -121,6 +122,9 @@ def table_keys(kind, path):
         yield from (f'{path} = "{word}"' for word in get_args(kind))
     elif get_origin(kind) is dict:
         yield from table_keys(get_args(kind)[1], f"{path}.NAME")
+    elif kind is Composed:
+        # A price may be made of prices, so only its own keys are listed.
+        yield from (f"{path}.{name}" for name in kind.model_fields if name != "base")
     elif inspect.isclass(kind) and issubclass(kind, BaseModel):
         # Tables that stand in many places are listed once, under their own name.
         if shared := {"DeviceSettings": "DEVICE", "Column": "SERIES", "PriceColumn": "PRICE"}.get(kind.__name__) or (

@@ -22,7 +22,7 @@ class Accounting:
         self.ledger = ledger
         self.recorder: Recorder | None = None
         self.values: dict[str, float] = {}
-        """The series' values at the last tick."""
+        """The series' values at the last tick. A price is that of the next kWh."""
         self._manager = manager
         self._wear = wear
         self._compression = compression
@@ -67,8 +67,9 @@ class Accounting:
         moment = snapshot.time, snapshot.monotonic * self._compression
         # Take the shorter of the two clocks' intervals: the calendar may jump, and a bench may hold it still.
         seconds = min(now - then for now, then in zip(moment, self._counted_at or moment, strict=True))
-        self.values, self._counted_at = self._manager.series_values(), moment
-        self.ledger.record_tick(snapshot.time, max(seconds, 0.0), measured, self.values)
+        values, self._counted_at = self._manager.series_values(), moment
+        self.ledger.record_tick(snapshot.time, max(seconds, 0.0), measured, values)
+        self.values = values | self._manager.next_prices(values)
         if self.recorder:
             self.recorder.record_tick(snapshot.time, snapshot.monotonic, decision)
         self._log_overrides()

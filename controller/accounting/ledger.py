@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from datetime import date, datetime
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from gridhelm.common.ticks import LONGEST_TICK_SECONDS
 from gridhelm.controller.accounting.savings import (
@@ -13,10 +13,8 @@ from gridhelm.controller.accounting.savings import (
     CASES,
     NO_BATTERY,
     RULE,
-    Bill,
     Comparison,
     Savings,
-    energy_cost,
     export_limit_kw,
     self_consumption_step,
 )
@@ -25,6 +23,8 @@ from gridhelm.controller.site import EXPORT_PRICE, GRID, IMPORT_PRICE, Site
 from gridhelm.controller.site.grid import Grid
 from gridhelm.controller.store.records import SavedState
 from gridhelm.controller.supervisor.snapshot import Decision, Mode
+from gridhelm.controller.tariffs.bill import Bill
+from gridhelm.controller.tariffs.usage import Usage
 from gridhelm.drivers.device import Role
 
 log = logging.getLogger(__name__)
@@ -44,8 +44,11 @@ class LedgerTotals(BaseModel):
     """The cost of imported energy alone. Like `export_revenue`, it falls while the price is negative."""
     export_revenue: float = 0.0
     cost: float = 0.0
-    """Energy less export revenue, with demand charge, contract penalty, fuel, starts, emissions and wear per kWh."""
-    peaks: dict[str, tuple[float, float] | None] = {}
+    """Energy less export revenue, with the other charges of the grid, fuel, starts, emissions and wear per kWh."""
+    usage: dict[str, Usage] = {}
+    """What the bill of each case has counted."""
+    peaks: dict[str, tuple[float, float] | None] = Field({}, exclude=True)
+    """In the place of `usage`, the first release has each case's peak and a time in its period."""
     rule_soc: dict[str, float] = {}
     days: dict[date, Comparison] = {}
 
@@ -72,12 +75,14 @@ class Ledger:
         except ValidationError as error:
             log.warning("the saved counters cannot be read, and are reset: %s", error)
             self.totals = LedgerTotals()
-        grid = self._site.grid
-        self._bills = {case: Bill(self._site, grid, self.totals.peaks.get(case)) for case in CASES} if grid else {}
+        grid, usage = self._site.grid, self.totals.usage
+        self._bills = {case: Bill(self._site, grid, usage.setdefault(case, Usage())) for case in CASES} if grid else {}
+        for case, bill in self._bills.items():
+            if peak := self.totals.peaks.get(case):
+                bill.adopt_peak(peak[1], peak[0])
 
     def state(self) -> dict[str, str]:
         """Return the saved state that `restore` reads."""
-        self.totals.peaks = {case: bill.peak for case, bill in self._bills.items()}
         return {_KEY: self.totals.model_dump_json()}
 
     @property
@@ -126,9 +131,17 @@ class Ledger:
     def _grid_cost(self, time: float, seconds: float, powers: _ByName, values: _ByName) -> float:
         if not self._bills or (grid_kw := powers.get(GRID)) is None:
             return 0.0
-        self.totals.import_cost += energy_cost(max(grid_kw, 0.0), seconds / HOUR, values)
-        self.totals.export_revenue -= energy_cost(min(grid_kw, 0.0), seconds / HOUR, values)
-        return self._bills[ACTUAL].charge(time, seconds, grid_kw, values)
+        costs = self._charge(ACTUAL, time, seconds, grid_kw, values)
+        self.totals.import_cost += costs["import"]
+        self.totals.export_revenue -= costs["export"]
+        return sum(costs.values())
+
+    def _charge(self, case: str, end: float, seconds: float, grid_kw: float, values: _ByName) -> dict[str, float]:
+        """Bill the `seconds` up to `end` in one case, and return what that adds to each kind of cost."""
+        bill = self._bills[case]
+        before = bill.costs
+        bill.add(end - seconds, seconds, grid_kw, values)
+        return {kind: money - before[kind] for kind, money in bill.costs.items()}
 
     def _wear_cost(self, powers: _ByName, hours: float) -> float:
         batteries = self._batteries.items()
@@ -160,7 +173,7 @@ class Ledger:
         """Add one tick to the day's comparison, except for the actual cost, which the caller adds."""
         day, hours = self._comparison_at(time - seconds), seconds / HOUR
         day.seconds += seconds
-        day.price_seconds += values[IMPORT_PRICE] * seconds
+        day.price_seconds += self._bills[ACTUAL].next_prices(time, values)[IMPORT_PRICE] * seconds
         # The power that was curtailed would have been available in the baseline cases.
         curtailed_kw = sum(max(values.get(n, 0.0) - powers[n], 0.0) for n in self._site.renewables if n in powers)
         deficit_kw = powers[GRID] + sum(powers[name] for name in self._batteries) - curtailed_kw
@@ -175,7 +188,7 @@ class Ledger:
         day.cost[RULE] += self._wear_cost(rule_powers, hours)
         for case, grid_kw in ((NO_BATTERY, deficit_kw), (RULE, left_kw)):
             limited_kw = max(grid_kw, -export_limit_kw(grid, values))
-            day.cost[case] += self._bills[case].charge(time, seconds, limited_kw, values)
+            day.cost[case] += sum(self._charge(case, time, seconds, limited_kw, values).values())
         return day
 
     def _comparison_at(self, time: float) -> Comparison:

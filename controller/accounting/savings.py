@@ -8,11 +8,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from gridhelm.controller.series.times import HOUR
-from gridhelm.controller.site import EXPORT_PRICE, IMPORT_PRICE, MAX_EXPORT, Site
+from gridhelm.controller.site import MAX_EXPORT
 from gridhelm.controller.site.battery import Battery
 from gridhelm.controller.site.grid import Grid
-from gridhelm.controller.tariffs.demand import DemandMeter
 
 ACTUAL, NO_BATTERY, RULE = CASES = "actual", "none", "rule"
 
@@ -56,36 +54,6 @@ class Comparison:
         none, rule = (value_per_kwh * (self.gained_kwh[ACTUAL] - self.gained_kwh[case]) for case in (NO_BATTERY, RULE))
         paid = self.cost[ACTUAL]
         return Savings(self.cost[NO_BATTERY] - paid + none, self.cost[RULE] - paid + rule, none, rule, self.seconds)
-
-
-class Bill:
-    """Adds up what the grid charges for a trajectory of power."""
-
-    def __init__(self, site: Site, grid: Grid, peak: tuple[float, float] | None = None) -> None:
-        """Start a bill. `peak` is what `self.peak` was before a restart."""
-        self.peak = peak
-        """The billing period's highest demand, and a time in that period."""
-        self._contract = grid.contract
-        self._emission_cost = site.about.emission_cost(grid.emissions_kg_per_kwh)
-        self._meter = DemandMeter(grid.demand_charge, site.zone, *(peak or ())) if grid.demand_charge else None
-
-    def charge(self, end: float, seconds: float, grid_kw: float, values: Mapping[str, float]) -> float:
-        """Return the cost of the `seconds` up to `end`. Energy whose price is not known is left out."""
-        hours = seconds / HOUR
-        money = energy_cost(grid_kw, hours, values) + max(grid_kw, 0.0) * hours * self._emission_cost
-        if self._contract:
-            money += max(grid_kw - self._contract.kw, 0.0) * hours * self._contract.penalty_per_kwh
-        if self._meter:
-            before = self._meter.charged
-            self._meter.add(end - seconds, seconds, grid_kw)
-            money += self._meter.charged - before
-            self.peak = self._meter.peak_kw, end - seconds
-        return money
-
-
-def energy_cost(grid_kw: float, hours: float, values: Mapping[str, float]) -> float:
-    price = values.get(IMPORT_PRICE if grid_kw > 0 else EXPORT_PRICE, math.nan)
-    return grid_kw * hours * price if math.isfinite(price) else 0.0
 
 
 def export_limit_kw(grid: Grid, values: Mapping[str, float]) -> float:

@@ -127,10 +127,10 @@ class Forecaster:
                 model.use_external_forecast(external_forecast_for(self._site, series, key))
 
     def _past_net_kw(self, now: float, values: Mapping[str, Floats]) -> Curve | None:
-        """Return the past net load in the demand charge's intervals. A power that is not learned is constant."""
-        if (charge := self._site.grid.demand_charge if self._site.grid else None) is None:
+        """Return the past net load in the shortest demand interval. A power that is not learned is constant."""
+        if not (charges := self._site.demand_charges):
             return None
-        step = max(charge.interval, self._resolution)
+        step = max(min(charge.interval for charge in charges), self._resolution)
         edges = step * (now // step + np.arange(-round(_PEAK_DAYS * DAY / step), 1))
         net_kw = np.zeros(len(edges) - 1)
         for key, sign in self._signs.items():

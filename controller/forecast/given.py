@@ -1,5 +1,7 @@
 """Prices, limits and constants: as they are given, and by their seasonal baseline where they are not known yet."""
 
+from functools import partial
+
 import numpy as np
 
 from gridhelm.controller.forecast.baselines import seasonal_baseline
@@ -30,10 +32,14 @@ class GivenSeries:
 
     def expected(self, key: str, edges: Floats) -> Floats:
         """Return the mean in each step, or NaN if no value of this key was ever known."""
-        values = source_values(self._sources[key], self._series.curves.get(key), edges, self._site.zone)
-        published = self.published_until(key, edges[0])
+        return self._expected(edges.item(0), key, edges)
+
+    def _expected(self, now: float, key: str, edges: Floats) -> Floats:
+        part = partial(self._expected, now)
+        values = source_values(self._site, key, self._sources[key], self._series.curves, edges, part)
+        published = self.published_until(key, now)
         unknown = np.isnan(values) | (edges[:-1] >= published)
-        if not unknown.any() or key in self.lacking:
+        if not unknown.any() or key in self.lacking or key not in self._series.curves:
             return values
         return np.where(unknown, self._baseline(key, edges, published), values)
 

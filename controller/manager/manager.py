@@ -28,6 +28,7 @@ from gridhelm.controller.store.records import MINUTE, SavedState
 from gridhelm.controller.supervisor.snapshot import Conditions, Decision, Snapshot
 from gridhelm.controller.supervisor.steady_state import steady_state
 from gridhelm.controller.supervisor.supervisor import Supervisor
+from gridhelm.controller.tariffs.usage import Usage
 from gridhelm.drivers.device import Reading
 
 Planning = Literal["rolling", "daily", "off"]
@@ -75,6 +76,8 @@ class Manager:
         self._scheduled = [name for name in site.scheduled if name in site.electric_assets]
         self._in_balance = {*site.batteries, *self._scheduled}
         self._commanded = [*site.batteries, *site.generators, *self._scheduled]
+        energy = self._policy.bill.energy if self._policy.bill else None
+        self._metered_keys = [key for key in energy.keys if key in site.sources] if energy else []
         self._observer: Observer | None = None
         self._conditions: Conditions | None = None
         self._time = 0.0
@@ -120,6 +123,8 @@ class Manager:
         self._watch_clock(snapshot.time, elapsed)
         observer = self._observer_at(snapshot.time)
         self._policy.limits = observer.limits.at(snapshot.time)
+        if self._metered_keys:
+            self._policy.prices = self.series_values()
         decision = self._supervisor.decide(snapshot)
         time, now, is_valid = snapshot.time, snapshot.monotonic, self.clock.is_valid
         heard = self._heard.update(decision.readings, now)
@@ -144,7 +149,7 @@ class Manager:
         """Return each series' value at the last tick: as measured, or else as given for its minute, or else NaN."""
         site, start = self._site, self._time - self._time % MINUTE
         if self._given is None or self._given[0] != start:
-            edges, prices = np.array([start, start + MINUTE]), (IMPORT_PRICE, EXPORT_PRICE)
+            edges, prices = np.array([start, start + MINUTE]), (IMPORT_PRICE, EXPORT_PRICE, *self._metered_keys)
             keys = [key for key, source in site.sources.items() if isinstance(source, Column) or key in prices]
             foreseen = [key for key in keys if key not in site.unforeseen]
             self._given = start, {key: given_values(site, self._known, key, edges).item() for key in foreseen}
@@ -153,11 +158,18 @@ class Manager:
         grid = {AVAILABLE: float(self._supervisor.grid_up)} if site.grid else {}
         return self._given[1] | grid | (self._observer.latest if self._observer else {})
 
+    def next_prices(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Return what tiers and allowances make of the prices among these `series_values`."""
+        return self._policy.bill.next_prices(self._time, values) if self._policy.bill else {}
+
     def observe(self, conditions: Conditions) -> None:
         """Begin a step of a steady-state backtest."""
         observer = self._observer_at(conditions.time)
         observer.see_step(conditions)
         self._policy.limits = observer.limits.at(conditions.time, conditions.seconds)
+        if self._metered_keys:
+            edges = np.array([conditions.time, conditions.time + conditions.seconds])
+            self._policy.prices = {key: observer.forecaster.expected(key, edges).item() for key in self._metered_keys}
         self._conditions = conditions
         self._moment = _Moment(conditions.time, conditions.soc, self._commanded, observer.present)
 
@@ -175,7 +187,9 @@ class Manager:
         called = self._supervisor.generators.called
         basis = observer.basis(self._time), set(self._policy.in_contingency), set(called)
         equipment = self.memory.learning.changes, [load.taken_kw for load in self._policy.jobs.values()]
-        occasion = (basis, equipment, self._clock_changes, self._updates, self.memory.overrides.changes)
+        bill = self._policy.bill
+        blocks_filled = bill.energy.blocks_filled if bill and bill.energy else 0
+        occasion = (basis, equipment, blocks_filled, self._clock_changes, self._updates, self.memory.overrides.changes)
         online = {*moment.available, *moment.measured}
         if not replanning.is_due(self._time, occasion, online, moment.soc):
             return None
@@ -240,14 +254,14 @@ class Manager:
 
     def _state(self, site: Site, moment: _Moment) -> State:
         policy, time = self._policy, self._time
-        if policy.demand:
-            policy.demand.add(time, 0.0, 0.0)
+        if policy.bill:
+            policy.bill.move_to(time)
         return State(
             soc={name: self._store_soc(name) for name in site.initial_soc if name not in moment.soc} | dict(moment.soc),
             generators={name: policy.commitment.state(name, moment.elapsed) for name in site.generators},
             jobs={name: each.job_to_plan(time) for name, each in policy.jobs.items() if name in moment.available},
-            peak_kw=policy.demand.peak_kw if policy.demand else 0.0,
-            interval_import_kwh=policy.demand.interval_kwh if policy.demand else 0.0,
+            usage=policy.bill.usage.copy() if policy.bill else Usage(),
+            own_kwh=dict(policy.own_energy.kwh),
             seconds_since_full={name: time - full_at for name, full_at in policy.full_at.items()},
         )
 

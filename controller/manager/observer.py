@@ -13,7 +13,7 @@ from gridhelm.controller.manager.limits import SiteFileLimits, TightestLimits
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.times import next_boundary
-from gridhelm.controller.site import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, Site
+from gridhelm.controller.site import AVAILABLE, Site
 from gridhelm.controller.site.column import Column
 from gridhelm.controller.supervisor.bounds import smaller
 from gridhelm.controller.supervisor.policy import GridLimits
@@ -38,7 +38,7 @@ class Observer:
         self._step_end = self._averaged_seconds = 0.0
         self._expected_kw: dict[str, float] = {}
         self._expected_at = -math.inf
-        self._price_keys = (IMPORT_PRICE, EXPORT_PRICE) if site.grid else ()
+        self._price_keys = site.price_keys
         self._grid_up = True
         self.limits = TightestLimits(SiteFileLimits(site, forecaster.given))
 

@@ -13,6 +13,7 @@ from gridhelm.controller.planner.request import PlanRequest, terminal_soc
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import DAY
 from gridhelm.controller.site import Battery, Generator
+from gridhelm.controller.tariffs.demand import are_metered
 
 _SOC_MARGIN = 1e-4
 # A price is a peak if it is above the prices of this share of the plan's steps.
@@ -32,6 +33,7 @@ class _Explainer(PlanView):
         self._state, self._models = request.state, asset_models(request).values()
         discharge_kw = sum(np.maximum(plan.power_kw[name], 0.0) for name in self.site.batteries)
         self._mostly_exports = self.exports & (-plan.grid_kw >= discharge_kw / 2)
+        self._demand_meters = request.demand_meters
         self._price = np.where(self._mostly_exports, self.export_price, self.import_price)
         self._high_price = float(np.quantile(self.import_price, _PEAK_QUANTILE, method="lower"))
         self._caps, self._heat_kw = self._import_caps(), request.demand_kw("heat")
@@ -65,9 +67,10 @@ class _Explainer(PlanView):
         grid, import_kw = self.site.grid, self.plan.grid_kw
         if grid is None:
             return list(caps)
-        if grid.demand_charge and grid.demand_charge.per_kw:
-            peak_kw = max(float(import_kw.max()), self._state.peak_kw)
-            caps[self.imports & (import_kw >= peak_kw - self.idle_kw)] = f"the {format_number(peak_kw)} kW demand peak"
+        for meter in (each for each in self._demand_meters if each.charge.typical_per_kw):
+            counts = self.imports & are_metered(meter.charge, self.site, self.forecast.edges[:-1])
+            peak_kw = float(import_kw[counts].max(initial=meter.paid_kw))
+            caps[counts & (import_kw >= peak_kw - self.idle_kw)] = f"the {format_number(peak_kw)} kW demand peak"
         if grid.contract:
             at_contract = self.imports & (np.abs(import_kw - grid.contract.kw) <= self.idle_kw)
             caps[at_contract] = f"the contracted {format_number(grid.contract.kw)} kW"

@@ -15,7 +15,7 @@ from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import HOUR
-from gridhelm.controller.site import EXPORT_PRICE, GRID, Battery, Generator
+from gridhelm.controller.site import GRID, Battery, Generator
 
 _ROUNDING_KW = 1e-9
 
@@ -52,7 +52,7 @@ def _balance(request: PlanRequest, models: Models, into_bus: dict[str, Floats], 
     forecast = request.forecast
     curtailable = [name for name, model in models.items() if model.is_curtailable()]
     if request.site.grid:
-        max_export_kw = np.where(forecast[EXPORT_PRICE] < 0, 0.0, forecast.export_limit_kw)
+        max_export_kw = np.where(request.pricing.sold.marginal_price < 0, 0.0, forecast.export_limit_kw)
         surplus_kw = surplus_kw - _cut(into_bus, curtailable, np.maximum(surplus_kw - max_export_kw, 0.0))
     grid_kw: Floats = (0.0 - surplus_kw).clip(-forecast.export_limit_kw, forecast.import_limit_kw) + 0.0
     order = {name: place for name, model in models.items() if name in into_bus and (place := model.shed_order())}
@@ -99,7 +99,7 @@ def _buffer(battery: Battery, request: PlanRequest, surplus_kw: Floats) -> tuple
     forecast, soc = request.forecast, request.state.soc[battery.name]
     if hybrid := battery.hybrid:
         # The limits must hold however far the PV is cut afterwards.
-        pv_kw = np.clip(forecast.values.get(hybrid.pv, 0.0), -hybrid.max_ac_kw, hybrid.max_ac_kw)
+        pv_kw = np.clip(hybrid.pv_kw(forecast.values), -hybrid.max_ac_kw, hybrid.max_ac_kw)
         surplus_kw = surplus_kw.clip(pv_kw.clip(min=0) - hybrid.max_ac_kw, pv_kw.clip(max=0) + hybrid.max_ac_kw)
     floors = np.maximum(battery.soc_reserve * forecast.grid_up, battery.soc_min)
     powers, socs = [], []

@@ -1,6 +1,6 @@
 """Defines the plan that the planner returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,17 @@ from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import format_time
 
-COST_KINDS = ("import", "export", "demand_charge", "contract_penalty", "fuel", "starts", "emissions", "wear")
+COST_KINDS = (
+    "import",
+    "export",
+    "demand_charge",
+    "standing_charge",
+    "contract_penalty",
+    "fuel",
+    "starts",
+    "emissions",
+    "wear",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +40,8 @@ class BatteryHedge:
 @dataclass(frozen=True, eq=False)
 class Hedge:
     batteries: Mapping[str, BatteryHedge]
-    peak_kw: Floats | None
-    """The demand peak to accept in each step, if there is a demand charge."""
+    peaks_kw: Sequence[Floats]
+    """The peak to accept in each step, for each demand charge."""
     on: Mapping[str, Mask] = field(default_factory=dict)
     """The commitment of the generators, if the hedge has chosen it."""
     exports: Mask | None = None

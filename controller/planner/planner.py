@@ -46,7 +46,7 @@ def _solve_milp(request: PlanRequest) -> Plan:
     Loads that can shift are first scheduled by a deterministic plan on the expected trajectory.
     """
     started, site = time.monotonic(), request.site
-    valuation = Valuation(site, request.forecast, grid_may_return=request.grid_may_return)
+    valuation = Valuation(request)
     deterministic = cache(partial(_search_plan, request, valuation, started))
     if not can_hedge(request):
         return deterministic()

@@ -7,11 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from gridhelm.controller.forecast.forecast import Forecast
+from gridhelm.controller.planner.billing.pricing import Pricing
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import AVAILABLE, Battery, Site
+from gridhelm.controller.site import AVAILABLE, Battery, Grid, Site
 from gridhelm.controller.site.asset import Carrier
 from gridhelm.controller.supervisor.loads.heat import heat_led_kw
 from gridhelm.controller.supervisor.state import GeneratorState, Job
+from gridhelm.controller.tariffs.bill import Bill
+from gridhelm.controller.tariffs.demand import DemandMeter
+from gridhelm.controller.tariffs.usage import Usage
 
 
 @dataclass(frozen=True)
@@ -28,18 +32,17 @@ class State:
     """The state of each generator. One that is missing has been off for a long time."""
     jobs: Mapping[str, Job] = field(default_factory=dict)
     """What is left of each asset's present job. It replaces every window that opens before its deadline."""
-    peak_kw: float = 0.0
-    """The billing period's peak so far."""
-    interval_import_kwh: float = 0.0
-    """The import so far in the demand charge's present interval."""
+    usage: Usage = field(default_factory=Usage)
+    """What the bill has counted so far."""
+    own_kwh: Mapping[str, float] = field(default_factory=dict)
+    """The energy that each battery without `resale` may export. One that is missing holds only bought energy."""
     seconds_since_full: Mapping[str, float] = field(default_factory=dict)
     """The time since each battery with `full_charge_every` was full. One that is missing has just been full."""
 
     @classmethod
     def initial(cls, site: Site) -> "State":
         """Return the state that the site file gives."""
-        charge = site.grid.demand_charge if site.grid else None
-        return cls(soc=site.initial_soc, peak_kw=charge.peak_so_far_kw if charge else 0.0)
+        return cls(soc=site.initial_soc)
 
     def generator(self, name: str) -> GeneratorState:
         return self.generators.get(name, GeneratorState())
@@ -63,6 +66,26 @@ class PlanRequest:
     def span(self) -> tuple[float, float]:
         """The start and the end of the plan."""
         return float(self.forecast.edges[0]), float(self.forecast.edges[-1])
+
+    def open_bill(self, grid: Grid) -> Bill:
+        """Return a bill of its own that goes on from the start of the plan."""
+        bill = Bill(self.site, grid, self.state.usage.copy())
+        bill.move_to(self.span[0])
+        return bill
+
+    @cached_property
+    def _bill(self) -> Bill | None:
+        return self.open_bill(self.site.grid) if self.site.grid else None
+
+    @property
+    def demand_meters(self) -> list[DemandMeter]:
+        """The meter of each demand charge at the start of the plan. They are only to be read."""
+        return self._bill.demand if self._bill else []
+
+    @cached_property
+    def pricing(self) -> Pricing:
+        usage = self._bill.usage if self._bill else self.state.usage
+        return Pricing(self.site, self.forecast, usage, looks_ahead=not self.is_certain)
 
     def jobs(self, name: str, expected: Iterable[Job]) -> list[Job]:
         """Return an asset's unfinished jobs that overlap the plan: its present job, then the `expected` ones."""

@@ -14,13 +14,12 @@ from gridhelm.controller.planner.model import Mask
 from gridhelm.controller.planner.plan import Plan
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.stochastic.pool import loss_rank
-from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.times import HOUR
-from gridhelm.controller.site import EXPORT_PRICE, IMPORT_PRICE, Battery, Generator
+from gridhelm.controller.site import Battery, Generator
 from gridhelm.controller.supervisor.generators.commitment import full_load_cost
 from gridhelm.controller.supervisor.schedule import BatteryInstruction, GeneratorInstruction, Schedule, Slot
-from gridhelm.controller.tariffs.demand import billing_intervals
+from gridhelm.controller.tariffs.demand import DemandMeter, billing_intervals
 
 # Prices closer than this share of the typical one count as equal.
 _PRICE_TOLERANCE = 0.005
@@ -43,7 +42,7 @@ class _Slots(Sequence[Slot]):
         self._power_kw = {name: power_kw for name, power_kw in setpoints if power_kw is not None}
         self._grid_kw = np.where(dispatch.tracks_grid, plan.grid_kw, 0.0)
         self._curtail_below_kw = _curtail_below_kw(request, plan)
-        self._peak_kw = _peak_kw(request, plan)
+        self._peaks_kw = _peaks_kw(request, plan)
         contract = site.grid.contract if site.grid else None
         self._contract_kw = np.maximum(plan.grid_kw, contract.kw if contract else np.inf)
         self._grid_up = request.forecast.grid_up
@@ -69,7 +68,7 @@ class _Slots(Sequence[Slot]):
             {name: at(step) for name, at in self._batteries.items()},
             {name: instruction for name, at in self._generators.items() if (instruction := at(step))},
             {name: power_kw.item(step) for name, power_kw in self._power_kw.items()},
-            self._peak_kw.item(step),
+            tuple(each.item(step) for each in self._peaks_kw),
             self._contract_kw.item(step),
             self._grid_up.item(step),
         )
@@ -83,26 +82,31 @@ def _curtail_below_kw(request: PlanRequest, plan: Plan) -> Floats:
     grid, forecast = request.site.grid, request.forecast
     if grid is None:
         return np.zeros(forecast.steps)
-    no_export = forecast[EXPORT_PRICE] < 0
+    import_price, export_price = request.pricing.marginal_prices(plan.grid_kw)
+    no_export = export_price < 0
     if grid.min_export_kw:
         no_export |= plan.grid_kw > -grid.min_export_kw / 2
-    return np.where(forecast[IMPORT_PRICE] < 0, np.inf, np.where(no_export, 0.0, -np.inf))
+    return np.where(import_price < 0, np.inf, np.where(no_export, 0.0, -np.inf))
 
 
-def _peak_kw(request: PlanRequest, plan: Plan) -> Floats:
-    """Return each step's peak shaving limit: the hedge's, or else the highest planned demand of its billing period."""
-    site, edges = request.site, plan.edges
-    if site.grid is None or (charge := site.grid.demand_charge) is None:
-        return np.full(len(edges) - 1, np.inf)
-    if plan.hedge and plan.hedge.peak_kw is not None:
-        return plan.hedge.peak_kw
-    starts, periods = billing_intervals(charge, site.zone, edges[0], edges[-1])
-    cuts = np.append(starts, edges[-1])
+def _peaks_kw(request: PlanRequest, plan: Plan) -> Sequence[Floats]:
+    """Return each step's peak shaving limit for each demand charge."""
+    if plan.hedge:
+        return plan.hedge.peaks_kw
+    return [_planned_peak_kw(request, plan, meter) for meter in request.demand_meters]
+
+
+def _planned_peak_kw(request: PlanRequest, plan: Plan, meter: DemandMeter) -> Floats:
+    """Return the highest planned demand of each step's billing period, or of its day if several days are billed."""
+    charge, edges = meter.charge, plan.edges
+    intervals = billing_intervals(charge, request.site, edges[0], edges[-1])
+    cuts = np.append(intervals.starts, edges[-1])
     import_kwh = Curve(edges, np.maximum(plan.grid_kw, 0.0)).mean_over(cuts) * np.diff(cuts) / HOUR
-    import_kwh[0] += request.state.interval_import_kwh
-    by_period_kw = np.zeros(periods[-1] + 1)
-    np.maximum.at(by_period_kw, periods, import_kwh * HOUR / charge.interval)
-    return by_period_kw[periods[starts.searchsorted(edges[:-1], side="right") - 1]]
+    import_kwh[0] += meter.interval.kwh
+    groups = intervals.periods if charge.mean_of_peaks == 1 else intervals.days - intervals.days[0]
+    highest_kw = np.zeros(groups.max() + 1)
+    np.maximum.at(highest_kw, groups, import_kwh * intervals.are_metered * HOUR / charge.interval)
+    return highest_kw[groups[intervals.starts.searchsorted(edges[:-1], side="right") - 1]]
 
 
 class DispatchInstructions:
@@ -115,11 +119,9 @@ class DispatchInstructions:
         self._site, self._plan = request.site, plan
         site, forecast = request.site, request.forecast
         grid = site.grid
-        no_price = np.zeros(forecast.steps)
-        self._import_price = Valuation(site, forecast).import_price if grid else no_price
-        self._export_price = (
-            np.maximum(forecast[EXPORT_PRICE], 0.0) * (forecast.export_limit_kw > 0) if grid else no_price
-        )
+        import_price, export_price = request.pricing.marginal_prices(plan.grid_kw)
+        self._import_price = import_price + site.about.emission_cost(grid.emissions_kg_per_kwh if grid else {})
+        self._export_price = np.maximum(export_price, 0.0) * (forecast.export_limit_kw > 0)
         prices = [full_load_cost(site, generator) for generator in site.generators.values()]
         prices.append(float(np.abs(self._import_price).mean()))
         self._tolerance = _PRICE_TOLERANCE * min((price for price in prices if price), default=0.0)

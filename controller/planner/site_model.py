@@ -6,6 +6,7 @@ from gridhelm.controller.planner.assets.battery import BatteryPart
 from gridhelm.controller.planner.assets.forecast_power import RenewablePart
 from gridhelm.controller.planner.assets.generator import GeneratorPart
 from gridhelm.controller.planner.assets.grid import GridPart
+from gridhelm.controller.planner.assets.resale import forbid_resale
 from gridhelm.controller.planner.assets.spinning_reserve import ReserveRequirement
 from gridhelm.controller.planner.bus import Bus
 from gridhelm.controller.planner.model import Solution
@@ -36,11 +37,13 @@ class SiteParts:
                 bus.one_way_at_a_time(grid.bought, batteries[name].charge)
             if grid and not battery.grid_export:
                 bus.one_way_at_a_time(batteries[name].discharge, grid.sold)
-            if battery.hybrid and isinstance(pv := models.get(battery.hybrid.pv), RenewablePart):
-                batteries[name].add_inverter_limit(pv, battery.hybrid.max_ac_kw)
+            if battery.hybrid:
+                arrays = [pv for each in battery.hybrid.arrays if isinstance(pv := models.get(each), RenewablePart)]
+                batteries[name].add_inverter_limit(arrays, battery.hybrid.max_ac_kw)
         bus.close()
         if grid:
             grid.finish()
+            forbid_resale(batteries, grid, bus, request.state.own_kwh)
         self._fix_binaries(hedge)
         has_reserve = site.planner.spinning_reserve is not None
         self.reserve = ReserveRequirement(request, bus, batteries, generators) if has_reserve else None

@@ -6,15 +6,15 @@ the numbers are the project's own. Neither is part of a plan's reported cost.
 """
 
 import math
-from functools import cached_property
+from datetime import datetime
 
 import numpy as np
 
-from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.planner.curves import fuel_per_hour, usual_wear
+from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import DAY, HOUR
-from gridhelm.controller.site import EXPORT_PRICE, IMPORT_PRICE, Battery, Generator, Load, Site
+from gridhelm.controller.site import Battery, Generator, Load
 
 _MIN_LOST_LOAD_COST = 10.0
 _LOST_LOAD_MULTIPLE = 100.0
@@ -38,17 +38,23 @@ _MEDIAN_OUTAGE = 4 * HOUR
 class Valuation:
     """The penalty costs and terminal values for one site and forecast, in money per kWh."""
 
-    def __init__(self, site: Site, forecast: Forecast, *, grid_may_return: bool = False) -> None:
-        self._site, self._forecast = site, forecast
+    def __init__(self, request: PlanRequest) -> None:
+        self._site, self._forecast = site, forecast = request.site, request.forecast
+        pricing, emitted = request.pricing, site.grid.emissions_kg_per_kwh if site.grid else {}
+        self.emission_price = site.about.emission_cost(emitted)
+        self.import_price: Floats = pricing.bought.marginal_price + self.emission_price
+        """The price of one more imported kWh, including the cost of its emissions."""
+        self.export_price: Floats = pricing.sold.marginal_price
         ahead = forecast.edges[:-1] - forecast.edges[0]
-        self.outage_probability: Floats = 1 / (1 + grid_may_return * ahead / _MEDIAN_OUTAGE)
+        self.outage_probability: Floats = 1 / (1 + request.grid_may_return * ahead / _MEDIAN_OUTAGE)
         """The probability that a failed grid is still down at each step. It is 1 if no return is expected."""
-        max_price = self._max_supply_price()
+        max_price = self._max_supply_price(pricing.highest_price)
         default = max(_MIN_LOST_LOAD_COST, _LOST_LOAD_MULTIPLE * max_price)
         self.price_scale = max_price or (site.planner.lost_load_cost_per_kwh or default) / _LOST_LOAD_MULTIPLE
-        self._demand_charge = charge = site.grid.demand_charge if site.grid else None
-        if charge:  # otherwise load would be shed to shave a peak
-            default = max(default, _PEAK_MULTIPLE * charge.per_kw * HOUR / charge.interval)
+        # Otherwise load would be shed to shave a peak.
+        default = max(
+            default, _PEAK_MULTIPLE * sum(each.typical_per_kw * HOUR / each.interval for each in site.demand_charges)
+        )
         self.value_of_lost_load = lost_load = site.planner.lost_load_cost_per_kwh or default
         self.job_penalty = _JOB_SHARE * lost_load
         self.heat_penalty = _HEAT_SHARE * lost_load
@@ -57,12 +63,6 @@ class Valuation:
         self.hedge_penalty = _HEDGE_SHARE * lost_load
         self.margin_penalty = _MARGIN_SHARE * lost_load
         """The penalty for spinning reserve, minimum trades and stored heat. It is above any supply, below any load."""
-
-    @cached_property
-    def import_price(self) -> Floats:
-        """The import price, including the cost of the grid's emissions."""
-        emitted = self._site.grid.emissions_kg_per_kwh if self._site.grid else {}
-        return self._forecast[IMPORT_PRICE] + self._site.about.emission_cost(emitted)
 
     def fuel_price(self, per_kwh: float) -> Floats:
         """Return the expected cost of a generator's kWh in each step. If a failed grid returns, it is imported."""
@@ -93,10 +93,12 @@ class Valuation:
 
     def peak_shaving_value(self, battery: Battery) -> float:
         """Return the extra terminal value for later peak shaving. It is too small to pay for a higher peak now."""
-        if self._demand_charge is None:
+        if not (charges := self._site.demand_charges):
             return 0.0
+        month = datetime.fromtimestamp(self._forecast.edges[-1], self._site.zone).month
+        per_kw = max((each.typical_per_kw for each in charges if month in each.months), default=0.0)
         hours = max(float(self._forecast.hours.sum()), DAY / HOUR)
-        return self._demand_charge.per_kw / hours / 2 * battery.discharge_efficiency
+        return per_kw / hours / 2 * battery.discharge_efficiency
 
     def peak_shaving_kwh(self, battery: Battery) -> float:
         """Return the stored energy to which `peak_shaving_value` applies."""
@@ -107,7 +109,7 @@ class Valuation:
         if self._site.grid is None:
             return self._fuel_saved()
         forecast = self._forecast
-        sale = max(_median(forecast[EXPORT_PRICE]), 0.0) if forecast.export_limit_kw.any() else 0.0
+        sale = max(_median(self.export_price), 0.0) if forecast.export_limit_kw.any() else 0.0
         if not (import_kw := float(forecast.import_limit_kw.max())):
             return sale or self._fuel_saved()
         refill = self._refill_price(energy_kwh, min(max_kw, import_kw))
@@ -116,14 +118,14 @@ class Valuation:
             return refill
         return max(refill - _HOLDING_DISCOUNT * (refill - sale), sale)
 
-    def _max_supply_price(self) -> float:
+    def _max_supply_price(self, grid_price: float) -> float:
         site = self._site
         prices = [usual_wear(battery) for battery in site.batteries.values()]
         prices += [self._average_cost(generator, generator.max_kw) for generator in site.generators.values()]
         prices += [site.price_per_kwh(boiler) for boiler in site.boilers.values()]
         if site.grid:
             penalty = site.grid.contract.penalty_per_kwh if site.grid.contract else 0.0
-            prices += [np.abs(self.import_price).max() + penalty, np.abs(self._forecast[EXPORT_PRICE]).max()]
+            prices += [grid_price + self.emission_price + penalty]
         return float(max(prices, default=0.0))
 
     def _average_cost(self, generator: Generator, power_kw: float) -> float:

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Iterator
 from datetime import date, datetime, time, timedelta
-from typing import Literal
 from zoneinfo import ZoneInfo
+
+from gridhelm.controller.site.clock import BillingPeriod
 
 
 def on_the_clock(day: date, seconds: float, zone: ZoneInfo) -> float:
@@ -27,14 +28,20 @@ def daily_windows(
         day += timedelta(days=1)
 
 
-def billing_period(moment: float, period: Literal["day", "month", "year"], zone: ZoneInfo) -> tuple[float, float]:
+def billing_period(moment: float, period: BillingPeriod, zone: ZoneInfo) -> tuple[float, float]:
     """Return the start and end of the local day, month or year that contains `moment`."""
-    first = datetime.fromtimestamp(moment, zone).date()
-    if period == "day":
-        following = first + timedelta(days=1)
-    elif period == "month":
-        first = first.replace(day=1)
-        following = (first + timedelta(days=31)).replace(day=1)
-    else:
-        first, following = date(first.year, 1, 1), date(first.year + 1, 1, 1)
+    first, following = billing_days(datetime.fromtimestamp(moment, zone).date(), period)
     return on_the_clock(first, 0, zone), on_the_clock(following, 0, zone)
+
+
+def billing_days(day: date, period: BillingPeriod) -> tuple[date, date]:
+    """Return the first day of the day, month or year that contains `day`, and the first day of the next."""
+    if period == "day":
+        return day, day + timedelta(days=1)
+    if period == "month":
+        return day.replace(day=1), (day.replace(day=1) + timedelta(days=31)).replace(day=1)
+    return date(day.year, 1, 1), date(day.year + 1, 1, 1)
+
+
+def date_of(days_since_epoch: int) -> date:
+    return date(1970, 1, 1) + timedelta(days=days_since_epoch)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from gridhelm.controller.series.files.series_file import SeriesFile
 from gridhelm.controller.site import IMPORT_PRICE
 from gridhelm.controller.site.column import Column, PriceColumn
+from gridhelm.controller.site.price import as_in_the_site_file
 from gridhelm.controller.site.units import power_unit
 
 Found = list[tuple[SeriesFile, int]]
@@ -17,7 +18,7 @@ _MAX_LISTED = 8
 
 def column_name(key: str, source: Column) -> str:
     """Return the name of the column that the series `key` is read from."""
-    return source.column or key.removeprefix("grid.").removeprefix("weather.")
+    return source.column or as_in_the_site_file(key).removeprefix("grid.").removeprefix("weather.")
 
 
 def by_name(key: str, source: Column, files: Sequence[SeriesFile]) -> Found:
@@ -26,7 +27,7 @@ def by_name(key: str, source: Column, files: Sequence[SeriesFile]) -> Found:
     A download of day-ahead prices also supplies the import price, whatever the name of its column.
     """
     found = [(file, index) for file in files if (index := file.find(column_name(key, source))) is not None]
-    if key == IMPORT_PRICE and not source.column:
+    if as_in_the_site_file(key) == IMPORT_PRICE and not source.column:
         named = [file for file, _ in found]
         prices = [(file, file.only_column()) for file in files if file.has_prices and file not in named]
         found += [(file, index) for file, index in prices if index is not None]
@@ -52,6 +53,7 @@ def _could_be(name: str, source: Column) -> bool:
 
 def no_such_column(key: str, name: str, files: Sequence[SeriesFile]) -> str:
     """Return the error message for a missing column, with a hint on how to correct it."""
+    key = as_in_the_site_file(key)
     if not files:
         return f"{key} needs the column {name!r}, and no series file was given (--series)"
     present = [column for file in files for column in file.names]

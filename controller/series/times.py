@@ -48,7 +48,11 @@ def local_seconds(times: Floats, zone: ZoneInfo) -> Floats:
 def next_boundary(time: float, step: float, zone: ZoneInfo) -> float:
     """Return the first time after `time` at which the local clock shows a multiple of `step`."""
     offset = utc_offset(time, zone)
-    return (math.floor((time + offset) / step) + 1) * step - offset
+    boundary = (math.floor((time + offset) / step) + 1) * step - offset
+    if step > HOUR and (change := utc_offset(boundary, zone) - offset):
+        # The clock is changed before then. It may also skip that time of day.
+        return boundary if utc_offset(boundary - change, zone) == offset else boundary - change
+    return boundary
 
 
 def step_edges(start: float, end: float, step: float) -> Floats:

@@ -1,17 +1,22 @@
 """Computes the value of each of a site's series in each step, from the site file and the curves."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridhelm.common.errors import InputError
+from gridhelm.controller.series.composition import Composer
 from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.time_of_use import time_of_use_over
 from gridhelm.controller.series.times import format_time, parse_time
 from gridhelm.controller.site import Site
 from gridhelm.controller.site.column import Column
-from gridhelm.controller.site.series import Outages, Source, TimeOfUse
+from gridhelm.controller.site.price import Composed, Counted, as_in_the_site_file
+from gridhelm.controller.site.series import Outages, Source
+from gridhelm.controller.site.time_of_use import TimeOfUse
 
 
 def required_keys(site: Site) -> list[str]:
@@ -22,18 +27,29 @@ def required_keys(site: Site) -> list[str]:
 
 def given_values(site: Site, series: SiteSeries, key: str, edges: Floats) -> Floats:
     """Return the mean of one series in each interval between `edges`, or NaN where no value is given."""
-    return source_values(site.sources[key], series.curves.get(key), edges, site.zone)
+    return source_values(site, key, site.sources[key], series.curves, edges, partial(given_values, site, series))
 
 
-def source_values(source: Source, curve: Curve | None, edges: Floats, zone: ZoneInfo) -> Floats:
-    """Return the mean of a source in each interval between `edges`. `curve` has the data if the source is a column."""
+def source_values(
+    site: Site,
+    key: str,
+    source: Source,
+    curves: Mapping[str, Curve],
+    edges: Floats,
+    part: Callable[[str, Floats], Floats],
+) -> Floats:
+    """Return the mean of a source in each interval between `edges`. `part` gives that of a price's part, by its key."""
     match source:
         case TimeOfUse():
-            return time_of_use_over(source, edges, zone)
+            return time_of_use_over(source, edges, site)
+        case Composed():
+            return Composer(site.zone, curves, part).price(key, source, edges)
+        case Counted():
+            return Composer(site.zone, curves, part).share(source, edges)
         case Outages():
-            return _share_in_service(source, edges, zone)
+            return _share_in_service(source, edges, site.zone)
         case Column():
-            return curve.mean_over(edges) if curve else np.full(len(edges) - 1, np.nan)
+            return curves[key].mean_over(edges) if key in curves else np.full(len(edges) - 1, np.nan)
         case _:
             return np.full(len(edges) - 1, source, dtype=float)
 
@@ -48,8 +64,8 @@ def _share_in_service(outages: Outages, edges: Floats, zone: ZoneInfo) -> Floats
 
 def complete_values(site: Site, series: SiteSeries, edges: Floats) -> dict[str, Floats]:
     """Return the mean of each required series in each step. Raise `InputError` if a step is not covered."""
-    sources = site.sources
-    values = {key: source_values(sources[key], series.curves.get(key), edges, site.zone) for key in required_keys(site)}
+    sources, part = site.sources, partial(given_values, site, series)
+    values = {key: source_values(site, key, sources[key], series.curves, edges, part) for key in required_keys(site)}
     for key, column in values.items():
         if np.isnan(column).any():
             step = np.isnan(column).argmax()
@@ -59,7 +75,7 @@ def complete_values(site: Site, series: SiteSeries, edges: Floats) -> dict[str, 
 
 
 def _not_covered(site: Site, series: SiteSeries, key: str, time: float) -> str:
-    problem = f"the series has no value of {key} for the step at {format_time(time, site.zone)}"
+    problem = f"the series has no value of {as_in_the_site_file(key)} for the step at {format_time(time, site.zone)}"
     if curve := series.curves.get(key):
         problem += f"; it runs from {format_time(curve.start, site.zone)} to {format_time(curve.end, site.zone)}"
     return problem

@@ -1,7 +1,10 @@
 """Defines the `[battery.NAME]` table of the site file."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
 
 from gridhelm.common.tables import Fraction, NonNegative, Positive, PositiveFraction, PositiveSeconds, Table
@@ -10,6 +13,7 @@ from gridhelm.controller.site.physics import CurrentLoop, Nernst
 from gridhelm.drivers.device import DeviceSpec, Role
 from gridhelm.drivers.settings import DeviceSettings
 
+_Power = TypeVar("_Power", float, NDArray[np.float64])
 FinalSoc = Annotated[
     Annotated[Literal["value", "initial", "free"], Tag("<word>")] | Annotated[Fraction, Tag("<number>")],
     Discriminator(word_or_number),
@@ -69,12 +73,29 @@ class Life(Table):
 
 
 class Hybrid(Table):
-    """A hybrid inverter is shared by the battery and one PV array."""
+    """A hybrid inverter is shared by the battery and one or more PV arrays."""
 
-    pv: str
-    """The name of the PV array that is on the same inverter."""
+    pv: Annotated[
+        Annotated[str, Tag("<name>")] | Annotated[tuple[str, ...], Field(min_length=1), Tag("<list>")],
+        Discriminator(lambda given: "<list>" if isinstance(given, list | tuple) else "<name>"),
+    ]
+    """The name of the PV array that is on the same inverter, or a list of names."""
     max_ac_kw: Positive
     """The maximum AC power of the inverter in either direction, for the battery and the PV together."""
+
+    @model_validator(mode="after")
+    def _names_each_once(self) -> Self:
+        if len(set(self.arrays)) < len(self.arrays):
+            raise ValueError("pv names an array twice")
+        return self
+
+    @property
+    def arrays(self) -> tuple[str, ...]:
+        return (self.pv,) if isinstance(self.pv, str) else self.pv
+
+    def pv_kw(self, power_kw: Mapping[str, _Power]) -> _Power | float:
+        """Return the power of its arrays together, as far as `power_kw` has them."""
+        return sum((power_kw[name] for name in self.arrays if name in power_kw), 0.0)
 
 
 class Battery(Asset):
@@ -114,6 +135,8 @@ class Battery(Asset):
     """Whether the battery may charge while the site imports from the grid."""
     grid_export: StrictBool = True
     """Whether the battery may discharge while the site exports to the grid."""
+    resale: StrictBool = True
+    """Whether energy that the battery took from the grid may be exported. The site may use it in any case."""
     full_rate_only: StrictBool = False
     """Whether the battery must be either idle or at its maximum power in each step of a plan."""
     full_charge_every: PositiveSeconds | None = None

@@ -2,9 +2,11 @@
 
 import datetime
 import re
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from gridhelm.common.tables import PositiveSeconds
 
 DAY_SECONDS = 86400
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -12,6 +14,7 @@ _DAYS_BY_NAME = {"weekdays": range(5), "weekends": range(5, 7)} | {
     spelling: range(day, day + 1) for day, name in enumerate(_DAY_NAMES) for spelling in (name, name[:3])
 }
 EVERY_DAY = frozenset(range(7))
+HOLIDAY = 7
 
 
 def _seconds_after_midnight(given: object) -> int:
@@ -29,9 +32,27 @@ def _day_numbers(given: object) -> frozenset[int]:
     return frozenset(day for name in names for day in _DAYS_BY_NAME[name])
 
 
+def _day_numbers_or_holidays(given: object) -> frozenset[int]:
+    names = given if isinstance(given, list) else [given]
+    others = [name for name in names if str(name).lower() != "holidays"]
+    if len(others) == len(names):
+        return _day_numbers(given)
+    return frozenset({HOLIDAY, *(_day_numbers(others) if others else ())})
+
+
+def _divides_a_day(seconds: float) -> float:
+    if DAY_SECONDS % seconds:
+        raise ValueError('must divide a day evenly, like "15min" or "1h"')
+    return seconds
+
+
 TimeOfDay = Annotated[int, BeforeValidator(_seconds_after_midnight)]
 """A local time such as "06:00", stored as seconds after midnight."""
 Days = Annotated[frozenset[int], BeforeValidator(_day_numbers)]
 """A set of weekdays, stored as numbers. Monday is 0."""
+DaysOrHolidays = Annotated[frozenset[int], BeforeValidator(_day_numbers_or_holidays)]
+"""The same, with `HOLIDAY` for the public holidays."""
+PartOfDay = Annotated[PositiveSeconds, AfterValidator(_divides_a_day)]
+BillingPeriod = Literal["day", "month", "year"]
 Months = Annotated[frozenset[Annotated[int, Field(strict=True, ge=1, le=12)]], Field(min_length=1)]
 EVERY_MONTH = frozenset(range(1, 13))

@@ -1,16 +1,20 @@
 """Defines the `[grid]` table of the site file, and the keys of the grid's series."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
 
-from pydantic import ValidationError, ValidationInfo, model_validator
+from pydantic import ValidationInfo, model_validator
 
-from gridhelm.common.tables import NonNegative, PositiveSeconds, Table
+from gridhelm.common.tables import NonNegative, Table
 from gridhelm.controller.site.asset import Asset
-from gridhelm.controller.site.clock import DAY_SECONDS
+from gridhelm.controller.site.clock import PartOfDay
 from gridhelm.controller.site.column import PriceColumn
-from gridhelm.controller.site.series import Limit, Outage, Outages, Price, Series, Source
+from gridhelm.controller.site.demand_charge import DemandCharge, DemandCharges
+from gridhelm.controller.site.price import BASE, BlockTariff, Price, block_tariffs, price_parts, with_base_apart
+from gridhelm.controller.site.series import Limit, Outage, Outages, Series, Source
+from gridhelm.controller.site.time_of_use import TimeOfUse
 from gridhelm.controller.site.urdb import read_tariff
+from gridhelm.controller.site.window import Window
 from gridhelm.drivers.device import DeviceSpec, Role
 from gridhelm.drivers.settings import DeviceSettings
 
@@ -23,25 +27,6 @@ IN_SERVICE = "grid.in_service"
 """This series is 0 during a planned outage, and 1 at other times."""
 AVAILABLE = "grid.available"
 """This series is 0 during an unplanned outage, and 1 at other times."""
-
-
-class DemandCharge(Table):
-    """A demand charge bills the peak import of each billing period. Intervals and periods follow the local clock."""
-
-    per_kw: NonNegative
-    """The price of each kW of the peak, which is the highest mean import in any `interval` of the `period`."""
-    interval: PositiveSeconds = 900.0
-    """The time over which the meter averages the import. It must divide a day evenly."""
-    period: Literal["day", "month", "year"] = "month"
-    """The billing period. The peak starts again from 0 in each period."""
-    peak_so_far_kw: NonNegative = 0.0
-    """The peak that was already reached in the billing period in which gridhelm starts."""
-
-    @model_validator(mode="after")
-    def _divides_a_day(self) -> Self:
-        if DAY_SECONDS % self.interval:
-            raise ValueError('interval must divide a day evenly, like "15min" or "1h"')
-        return self
 
 
 class Contract(Table):
@@ -70,8 +55,12 @@ class Grid(Asset):
     """The price of each imported kWh, as a number, a series or a time-of-use tariff."""
     export_price: Price = 0.0
     """The payment for each exported kWh, as a number, a series or a time-of-use tariff."""
-    demand_charge: DemandCharge | None = None
-    """The charge on the peak import of each billing period."""
+    netting: PartOfDay | None = None
+    """The interval within which export cancels import before either is priced, such as "1h"."""
+    standing_charge_per_day: NonNegative = 0.0
+    """The fixed charge for each day."""
+    demand_charge: DemandCharges | None = None
+    """The charge on the peak import of each billing period, or a list of such charges."""
     contract: Contract | None = None
     """The contracted power, and the penalty for importing more."""
     emissions_kg_per_kwh: dict[str, NonNegative] = {}
@@ -90,13 +79,15 @@ class Grid(Asset):
         """Replace a price that names a URDB file by its time-of-use tariff and its default demand charge."""
         for key in ("import_price", "export_price") if isinstance(given, Mapping) else ():
             try:
-                source = PriceColumn.model_validate(given.get(key), context=info.context)
-            except ValidationError:
+                price = with_base_apart(given.get(key))
+                is_composed = isinstance(price, Mapping) and BASE in price
+                source = PriceColumn.model_validate(price[BASE] if is_composed else price, context=info.context)
+            except ValueError:
                 continue  # another form of price, or a mistake that the field itself reports
             if read := read_tariff(source, selling=key == "export_price"):
                 tariff, charge = read
                 own = given.get("demand_charge", {})
-                given = {**given, key: tariff}
+                given = {**given, key: {**price, BASE: tariff} if is_composed else tariff}
                 if charge and isinstance(own, Mapping):
                     given["demand_charge"] = {**charge, **own}
         return given
@@ -109,10 +100,34 @@ class Grid(Asset):
                 raise ValueError(f"min_{direction}_kw ({minimum}) must not be above max_{direction}_kw ({maximum})")
         return self
 
+    @property
+    def demand_charges(self) -> tuple[DemandCharge, ...]:
+        return (self.demand_charge,) if isinstance(self.demand_charge, DemandCharge) else self.demand_charge or ()
+
+    def block_tariffs(self, key: str) -> list[BlockTariff]:
+        """Return the parts of `IMPORT_PRICE` or `EXPORT_PRICE` that have tiers or allowances."""
+        return list(block_tariffs(key, self.import_price if key == IMPORT_PRICE else self.export_price))
+
+    def price_sources(self) -> dict[str, Source]:
+        """Return the two prices and all that belongs to them, by series key."""
+        found: dict[str, Source] = {}
+        for key, price in (IMPORT_PRICE, self.import_price), (EXPORT_PRICE, self.export_price):
+            found |= price_parts(key, price)
+            found |= {each.counted_key: each.counted for each in block_tariffs(key, price) if each.counted}
+        return found
+
+    def windows(self) -> Iterator[tuple[str, Window]]:
+        """Yield each window of the tariff, with its key in the site file."""
+        for key, source in self.price_sources().items():
+            for number, period in enumerate(source.periods if isinstance(source, TimeOfUse) else (), start=1):
+                yield f"{key.replace('.base', '')}.periods[{number}]", period
+        is_list = isinstance(self.demand_charge, tuple)
+        for number, charge in enumerate(self.demand_charges, start=1):
+            yield f"grid.demand_charge[{number}]" if is_list else "grid.demand_charge", charge
+
     def sources(self) -> dict[str, Source]:
         return {
-            IMPORT_PRICE: self.import_price,
-            EXPORT_PRICE: self.export_price,
+            **self.price_sources(),
             MAX_IMPORT: self.max_import_kw,
             MAX_EXPORT: self.max_export_kw,
             IN_SERVICE: Outages(self.outages) if self.outages else 1.0,

@@ -2,38 +2,16 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from gridhelm.common.tables import NonNegative, Number, Table
 from gridhelm.controller.site import feed
-from gridhelm.controller.site.clock import EVERY_DAY, EVERY_MONTH, Days, Months, TimeOfDay
-from gridhelm.controller.site.column import Column, PriceColumn
-
-
-class Period(Table):
-    """One period of a time-of-use tariff. A period that crosses midnight belongs to the day on which it begins."""
-
-    start: TimeOfDay = Field(0, alias="from")
-    """The local time at which the period begins."""
-    end: TimeOfDay = Field(0, alias="to")
-    """The local time at which the period ends. If it equals `from`, the period lasts 24 hours."""
-    days: Days = EVERY_DAY
-    """The days of the week on which the period begins."""
-    months: Months = EVERY_MONTH
-    """The months, from 1 to 12, in which the period applies."""
-    price: Number
-    """The price per kWh during the period."""
-
-
-class TimeOfUse(Table):
-    """A time-of-use tariff sets the price by the local clock."""
-
-    default: Number
-    """The price per kWh outside all periods."""
-    periods: tuple[Period, ...] = ()
-    """The periods that have their own price. Where periods overlap, the later one in the list applies."""
+from gridhelm.controller.site.column import Column
+from gridhelm.controller.site.forms import one_of, series_form
+from gridhelm.controller.site.price import Composed, Counted
+from gridhelm.controller.site.time_of_use import TimeOfUse
 
 
 class Outage(Table):
@@ -60,28 +38,6 @@ class Outages:
     planned: tuple[Outage, ...]
 
 
-def _one_of(*sources: str) -> BeforeValidator:
-    """Return a validator that accepts only feeds from these sources, and reads a plain text as a column name."""
-
-    def check(given: Any) -> Any:
-        if (source := feed.source_of(given)) is not None and source not in sources:
-            raise ValueError(f"{source!r} is not a valid source for this key; write one of {', '.join(sources)}")
-        return {"column": given} if isinstance(given, str) else given
-
-    return BeforeValidator(check)
-
-
-def _series_form(given: Any) -> str:
-    if source := feed.source_of(given):
-        return f"<{source.replace('-', ' ')}>"
-    return "<column>" if isinstance(given, dict | Column) else "<number>"
-
-
-def _price_form(given: Any) -> str:
-    by_clock = isinstance(given, TimeOfUse) or (isinstance(given, dict) and given.keys() & {"default", "periods"})
-    return "<time of use>" if by_clock else _series_form(given)
-
-
 Series = Annotated[
     Annotated[Number, Tag("<number>")]
     | Annotated[Column, Tag("<column>")]
@@ -90,29 +46,15 @@ Series = Annotated[
     | Annotated[feed.Solcast, Tag("<solcast>")]
     | Annotated[feed.MqttFeed, Tag("<mqtt>")]
     | Annotated[feed.HttpFeed, Tag("<http>")],
-    Discriminator(_series_form),
-    _one_of("open-meteo", "forecast-solar", "solcast", "mqtt", "http"),
+    Discriminator(series_form),
+    one_of("open-meteo", "forecast-solar", "solcast", "mqtt", "http"),
 ]
 Limit = Annotated[
     Annotated[NonNegative, Tag("<number>")]
     | Annotated[Column, Tag("<column>")]
     | Annotated[feed.MqttFeed, Tag("<mqtt>")]
     | Annotated[feed.HttpFeed, Tag("<http>")],
-    Discriminator(_series_form),
-    _one_of("mqtt", "http"),
+    Discriminator(series_form),
+    one_of("mqtt", "http"),
 ]
-Price = Annotated[
-    Annotated[Number, Tag("<number>")]
-    | Annotated[PriceColumn, Tag("<column>")]
-    | Annotated[TimeOfUse, Tag("<time of use>")]
-    | Annotated[feed.Entsoe, Tag("<entsoe>")]
-    | Annotated[feed.NordPool, Tag("<nordpool>")]
-    | Annotated[feed.Awattar, Tag("<awattar>")]
-    | Annotated[feed.Tibber, Tag("<tibber>")]
-    | Annotated[feed.Octopus, Tag("<octopus>")]
-    | Annotated[feed.MqttPrice, Tag("<mqtt>")]
-    | Annotated[feed.HttpPrice, Tag("<http>")],
-    Discriminator(_price_form),
-    _one_of("entsoe", "nordpool", "awattar", "tibber", "octopus", "mqtt", "http"),
-]
-Source = float | Column | TimeOfUse | Outages
+Source = float | Column | TimeOfUse | Composed | Counted | Outages

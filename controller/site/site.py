@@ -15,6 +15,7 @@ from gridhelm.common.tables import Table, parse_table, read_toml
 from gridhelm.controller.site.asset import Asset, forecast_key
 from gridhelm.controller.site.battery import Battery
 from gridhelm.controller.site.column import Column, FileSettings, PriceColumn
+from gridhelm.controller.site.demand_charge import DemandCharge
 from gridhelm.controller.site.flexible_load import FlexibleLoad
 from gridhelm.controller.site.generator import Generator
 from gridhelm.controller.site.grid import AVAILABLE, GRID, Grid
@@ -124,7 +125,7 @@ class Site(Table):
 
     def _link_problems(self) -> Iterator[str]:
         """Yield an error message for each table that refers to, or needs, something that the site does not have."""
-        shared = [(name, battery.hybrid.pv) for name, battery in self.batteries.items() if battery.hybrid]
+        shared = [(name, pv) for name, each in self.batteries.items() if each.hybrid for pv in each.hybrid.arrays]
         for name, pv in shared:
             if pv not in self.pv:
                 yield f"battery.{name}.hybrid.pv: there is no [pv.{pv}]"
@@ -137,6 +138,9 @@ class Site(Table):
         if self.pv and self.weather and self.weather.ghi is not None:
             missing = [key for key in ("latitude", "longitude") if getattr(self.about, key) is None]
             yield from (f"site.{key}: this key is required to forecast PV from the weather" for key in missing)
+        for key, window in self.grid.windows() if self.grid and not self.about.holidays else ():
+            if window.needs_holidays:
+                yield f'{key}: it needs to know the public holidays; add a region like holidays = "DE-BY" to [site]'
         yield from self.sizing.asset_problems({heading for _, heading in self._headings()})
 
     def _publication_problems(self) -> Iterator[str]:
@@ -205,6 +209,17 @@ class Site(Table):
         kept = {field: {n: a for n, a in getattr(self, field).items() if n not in names} for field in KINDS}
         return self.model_copy(update=kept)
 
+    def without_past_peaks(self) -> "Site":
+        """Return a copy of the site for another time than its start, and so without any `peak_so_far_kw`."""
+        if not (self.grid and self.demand_charges):
+            return self
+        none = {"peak_so_far_kw": 0.0}
+        charges = tuple(
+            each.model_copy(update=none | {"ratchet": each.ratchet and each.ratchet.model_copy(update=none)})
+            for each in self.demand_charges
+        )
+        return self.model_copy(update={"grid": self.grid.model_copy(update={"demand_charge": charges})})
+
     @property
     def sources(self) -> dict[str, Source]:
         """Return the source of every time series of the site, by series key."""
@@ -213,12 +228,26 @@ class Site(Table):
 
     @property
     def guides(self) -> list[str]:
-        """Return the series keys of the external forecasts and the weather.
+        """Return the series keys of the external forecasts, the weather and pushed slots.
 
-        These series are only inputs to the forecaster. They are known in advance, and may be absent or have gaps.
+        These series only shape other series. They are known in advance, and may be absent or have gaps.
         """
         forecasts = [forecast_key(name) for name, asset in self.assets.items() if forecast_key(name) in asset.sources()]
-        return [*forecasts, *(self.weather.sources() if self.weather else ())]
+        return [*forecasts, *(self.weather.sources() if self.weather else ()), *self.slots]
+
+    @property
+    def slots(self) -> list[str]:
+        """Return the series keys of the pushed slots, which have a value only now and then."""
+        return [key for key in self.price_keys if key.endswith(".slots")]
+
+    @property
+    def price_keys(self) -> list[str]:
+        """Return the series keys of the grid's prices and of their parts."""
+        return list(self.grid.price_sources()) if self.grid else []
+
+    @property
+    def demand_charges(self) -> tuple[DemandCharge, ...]:
+        return self.grid.demand_charges if self.grid else ()
 
     @property
     def weather_driven(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from gridhelm.controller.site.column import PriceColumn
-from gridhelm.controller.site.series import TimeOfUse
+from gridhelm.controller.site.time_of_use import TimeOfUse
 
 _MAX_BYTES = 10_000_000
 _NOT_MODELLED = {

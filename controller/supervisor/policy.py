@@ -5,25 +5,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gridhelm.controller.series.times import HOUR
-from gridhelm.controller.site import Site
+from gridhelm.controller.site import GRID, Site
 from gridhelm.controller.supervisor.batteries.bounds import BatteryState, battery_bounds
 from gridhelm.controller.supervisor.batteries.derating import Derating
 from gridhelm.controller.supervisor.batteries.full_charge import FullChargeDetector
+from gridhelm.controller.supervisor.batteries.own_energy import OwnEnergy
 from gridhelm.controller.supervisor.bounds import PowerBounds, larger, smaller
 from gridhelm.controller.supervisor.dispatch import Envelope
 from gridhelm.controller.supervisor.generators.commitment import Commitment
 from gridhelm.controller.supervisor.loads import load_controllers
 from gridhelm.controller.supervisor.loads.controller import JobController
 from gridhelm.controller.supervisor.overrides import ManualInstruction, Override, manual_instructions, with_reserves
+from gridhelm.controller.supervisor.peak_shaving import PeakShaving
 from gridhelm.controller.supervisor.schedule import BatteryInstruction, Schedule, Slot
-from gridhelm.controller.tariffs.demand import DemandMeter
+from gridhelm.controller.tariffs.bill import Bill
+from gridhelm.controller.tariffs.usage import Usage
 from gridhelm.drivers.device import Reading
 
 _REACTIVE, _SELF_CONSUME = Slot(), BatteryInstruction()
 _KEEP_FOR_PEAKS = BatteryInstruction(floor_soc=1.0)
-# Nearer to the end of an interval than this, making up for its start would take extreme powers.
-_MIN_CATCH_UP_SECONDS = 60.0
 
 
 class GridLimits(NamedTuple):
@@ -55,8 +55,11 @@ class Policy:
         """The controller of each asset that can be switched or scheduled. The first to be shed comes first."""
         self.jobs = {name: each for name, each in self.loads.items() if isinstance(each, JobController)}
         self.sheddable = [name for name, each in self.loads.items() if each.priority < math.inf]
-        charge = site.grid.demand_charge if site.grid else None
-        self.demand = DemandMeter(charge, site.zone) if charge else None
+        self.bill = bill if site.grid and (bill := Bill(site, site.grid, Usage())).has_memory else None
+        """The meters of the tariff, if it has any."""
+        self.prices: Mapping[str, float] = {}
+        """The series that the bill reads. The owner keeps them current."""
+        self.own_energy = OwnEnergy(site)
         self.full_at: dict[str, float] = {}
         """When each battery with `full_charge_every` was last full, or else first seen."""
         self.batteries = site.batteries
@@ -67,10 +70,12 @@ class Policy:
         """Whether the site is run by plans. A battery that has none then keeps its charge for a demand charge."""
         self._full = {name: FullChargeDetector(each) for name, each in site.batteries.items() if each.full_charge_every}
         self._restricted = {
-            n: each for n, each in site.batteries.items() if not (each.grid_charging and each.grid_export)
+            n: each
+            for n, each in site.batteries.items()
+            if not (each.grid_charging and each.grid_export and each.resale)
         }
         self._contingencies = {name: each.contingency for name, each in site.batteries.items()}
-        self._planned_peak_kw = 0.0
+        self._shaving = PeakShaving()
 
     def set_overrides(self, overrides: Sequence[Override]) -> None:
         """Follow these overrides of the batteries, and no others."""
@@ -84,15 +89,14 @@ class Policy:
         slot = self.schedule.slot_at(time) if self.schedule else None
         if slot and slot.grid_up == grid_up:
             is_planned, shave_above_kw = True, smaller(import_kw, slot.contract_kw)
-            if self.demand:
-                shave_above_kw = smaller(shave_above_kw, self._peak_shaving_kw(time, slot.peak_kw))
-            if grid_up and slot.peak_kw < math.inf:
-                self._planned_peak_kw = slot.peak_kw
+            if self.bill and grid_up:
+                shave_above_kw = smaller(
+                    shave_above_kw, self._shaving.as_planned(self.bill.demand, time, slot.peaks_kw)
+                )
         else:
             slot, is_planned, shave_above_kw = _REACTIVE, False, import_kw
-            # Until a peak is known, shaving would spend the battery on the whole load.
-            if self.expects_plans and self.demand and (self._planned_peak_kw or self.demand.peak_kw):
-                shave_above_kw = smaller(import_kw, self._peak_shaving_kw(time, self._planned_peak_kw))
+            if self.expects_plans and self.bill:
+                shave_above_kw = smaller(import_kw, self._shaving.without_plan(self.bill.demand, time))
         if self.manual and (manual := [each for name, each in self.manual.items() if name in soc]):
             # The plan's peak and its curtailment are matters of money, in which the operator has the last word.
             shave_above_kw = import_kw
@@ -105,7 +109,7 @@ class Policy:
     ) -> PowerBounds:
         """Return what a battery may do under its instruction, any override, its derating and a shared inverter."""
         name = state.battery.name
-        is_for_peaks = self.expects_plans and self.demand and envelope.grid_up
+        is_for_peaks = self.expects_plans and self.bill and self.bill.demand and envelope.grid_up
         instruction = envelope.slot.batteries.get(name, _KEEP_FOR_PEAKS if is_for_peaks else _SELF_CONSUME)
         forced = name in self.in_contingency
         allowed = battery_bounds(state, reading, instruction, grid_up=envelope.grid_up, in_contingency=forced)
@@ -118,23 +122,37 @@ class Policy:
             self._full[name].see_bounds(allowed)
         if hybrid := state.battery.hybrid:
             # The battery has what the PV leaves of the inverter, and takes what the inverter cannot pass.
-            pv_kw = renewable_kw.get(hybrid.pv, 0.0)
+            pv_kw = hybrid.pv_kw(renewable_kw)
             allowed.confine(-hybrid.max_ac_kw - pv_kw, hybrid.max_ac_kw - pv_kw)
             low_kw, high_kw = larger(low_kw, -hybrid.max_ac_kw - pv_kw), smaller(high_kw, hybrid.max_ac_kw - pv_kw)
         derating.safe_range = low_kw, high_kw
         return allowed
 
     def forbid_trade(
-        self, envelope: Envelope, bounds: Mapping[str, PowerBounds], net_load_kw: float, coming_kw: float = 0.0
+        self,
+        envelope: Envelope,
+        bounds: Mapping[str, PowerBounds],
+        net_load_kw: float,
+        seconds: float,
+        coming_kw: float = 0.0,
     ) -> None:
         """Keep each battery without `grid_charging` or `grid_export` to the site's own surplus or deficit.
 
         `net_load_kw` is what is left for the batteries and the grid, and `coming_kw` is a load that is about to start.
+        A battery without `resale` may add what its own energy gives for `seconds`.
         """
         for name, battery in self._restricted.items():
             if envelope.grid_up and name not in self.in_contingency and (allowed := bounds.get(name)):
                 low_kw = -math.inf if battery.grid_charging else smaller(net_load_kw, 0.0)
-                allowed.confine(low_kw, math.inf if battery.grid_export else larger(net_load_kw + coming_kw, 0.0))
+                export_kw = self.own_energy.export_kw(name, seconds) if battery.grid_export else 0.0
+                allowed.confine(low_kw, larger(net_load_kw + coming_kw, 0.0) + export_kw)
+
+    def meter(self, time: float, seconds: float, power_kw: Mapping[str, float], soc: Mapping[str, float]) -> None:
+        """Count what the grid and the batteries gave for `seconds` from `time`. `soc` is from the end of that time."""
+        if self.bill and GRID in power_kw:
+            self.bill.meter(time, seconds, power_kw[GRID], self.prices)
+        if self.own_energy.kwh:
+            self.own_energy.count(seconds, power_kw, soc)
 
     def _note_soc(self, name: str, soc: float, time: float) -> None:
         """Apply the contingency's hysteresis: on at `start_soc`, off at `stop_soc` (Luna et al. 2017, section II-B)."""
@@ -146,20 +164,6 @@ class Policy:
         if name in self._full:
             is_full = self._full[name].is_full(soc, time)
             self.full_at[name] = time if is_full else min(self.full_at.get(name, time), time)
-
-    def _peak_shaving_kw(self, time: float, planned_peak_kw: float) -> float:
-        """Return the import that makes no new peak if it is held to the end of this billing interval.
-
-        This is demand control by the remaining energy budget: `(peak * interval - energy so far) / time left`.
-        """
-        if self.demand is None or self.site.grid is None or self.site.grid.demand_charge is None:
-            return math.inf
-        self.demand.add(time, 0.0, 0.0)
-        peak_kw = larger(planned_peak_kw, self.demand.peak_kw)
-        seconds_left = self.demand.interval_end - time
-        spare_kw_seconds = peak_kw * (self.site.grid.demand_charge.interval - seconds_left)
-        spare_kw_seconds -= self.demand.interval_kwh * HOUR
-        return larger(peak_kw + spare_kw_seconds / larger(seconds_left, _MIN_CATCH_UP_SECONDS), 0.0)
 
 
 def _fixed_limits(site: Site) -> GridLimits:

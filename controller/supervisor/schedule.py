@@ -49,8 +49,8 @@ class Slot:
     generators: Mapping[str, GeneratorInstruction] = field(default_factory=dict)
     power_kw: Mapping[str, float] = field(default_factory=dict)
     """The planned power of each scheduled asset, and the limit of each load that the plan may shed."""
-    peak_kw: float = math.inf
-    """The demand peak that the plan accepts."""
+    peaks_kw: Sequence[float] = ()
+    """The peak that the plan accepts under each demand charge."""
     contract_kw: float = math.inf
     """Above this import, discharging is cheaper than the contract's penalty."""
     grid_up: bool = True

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from gridhelm.controller.site import Site
+from gridhelm.controller.site import GRID, Site
 from gridhelm.controller.supervisor.batteries.bounds import BatteryState
 from gridhelm.controller.supervisor.bounds import PowerBounds
 from gridhelm.controller.supervisor.dispatch import NEGLIGIBLE_KW, Dispatch, Envelope, dispatch, share_limit
@@ -32,7 +32,9 @@ def steady_state(policy: Policy, step: Conditions) -> dict[str, float]:
     output_kw = sum(output.values())
     drawn_kw = sum(policy.loads[name].drawn_kw(kw) if name in policy.loads else kw for name, kw in served.items())
     net_kw = drawn_kw - sum(available.values())
-    policy.forbid_trade(envelope, batteries, net_kw - sum(each.power_kw for each in envelope.slot.generators.values()))
+    generated_kw = sum(each.power_kw for each in envelope.slot.generators.values())
+    policy.own_energy.count(0.0, {}, step.soc)
+    policy.forbid_trade(envelope, batteries, net_kw - generated_kw, step.seconds)
     result = _commit_and_dispatch(policy, envelope, step, batteries, net_kw, output_kw)
     shed_kw = _shed(policy, served, result.shortfall_kw)
     limits = share_limit(policy.renewable_ratings_kw, output, output_kw + result.headroom_kw)
@@ -41,9 +43,9 @@ def steady_state(policy: Policy, step: Conditions) -> dict[str, float]:
         policy.commitment.record(name, result.power_kw.get(name), step.time)
     for name in policy.sheddable:
         policy.loads[name].observe(step.time, step.seconds, served[name])
-    if policy.demand:
-        grid_kw = net_kw - shed_kw - sum(result.power_kw.values()) - max(min(result.headroom_kw, 0.0), -output_kw)
-        policy.demand.add(step.time, step.seconds, min(max(grid_kw, 0.0), envelope.import_limit_kw))
+    grid_kw = net_kw - shed_kw - sum(result.power_kw.values()) - max(min(result.headroom_kw, 0.0), -output_kw)
+    grid_kw = min(max(grid_kw, -envelope.export_limit_kw), envelope.import_limit_kw)
+    policy.meter(step.time, step.seconds, result.power_kw | {GRID: grid_kw}, {})
     loads = {name: kw for name, kw in served.items() if name not in step.load_kw or kw < step.load_kw[name]}
     clipped = {name: min(kw, limits.get(name, kw)) for name, kw in clipped.items()}
     return result.power_kw | limits | clipped | loads
@@ -64,9 +66,12 @@ def _clipped_by_inverters(
     site: Site, batteries: Mapping[str, PowerBounds], available_kw: Mapping[str, float]
 ) -> dict[str, float]:
     """Return the power of each hybrid's PV that has more than its inverter and battery can take."""
-    hybrids = {name: battery.hybrid for name, battery in site.batteries.items() if battery.hybrid}
-    max_kw = {hybrid.pv: hybrid.max_ac_kw - batteries[name].safe_low for name, hybrid in hybrids.items()}
-    return {name: kw for name, kw in max_kw.items() if available_kw[name] > kw}
+    clipped: dict[str, float] = {}
+    for name, hybrid in ((name, each.hybrid) for name, each in site.batteries.items() if each.hybrid):
+        max_kw, pv_kw = hybrid.max_ac_kw - batteries[name].safe_low, hybrid.pv_kw(available_kw)
+        if pv_kw > max_kw:
+            clipped |= {array: available_kw[array] / pv_kw * max_kw for array in hybrid.arrays}
+    return clipped
 
 
 def _commit_and_dispatch(

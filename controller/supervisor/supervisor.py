@@ -97,8 +97,7 @@ class Supervisor:
 
     def _count_energy(self, tick: Tick) -> None:
         """Count the energy that has flowed since the last tick."""
-        if self.policy.demand and GRID in tick.power:
-            self.policy.demand.add(tick.time - tick.seconds, tick.seconds, larger(tick.power[GRID], 0.0))
+        self.policy.meter(tick.time - tick.seconds, tick.seconds, tick.power, tick.soc)
         self._loads.observe(tick)
 
     def _stand_down(self, tick: Tick) -> Decision:
@@ -184,7 +183,7 @@ class Supervisor:
 
     def _restrict_batteries(self, tick: Tick, supply: Supply, bounds: dict[str, PowerBounds]) -> None:
         """Keep batteries from forbidden trade with the grid, and ask those that do not track for small steps only."""
-        self.policy.forbid_trade(supply.envelope, bounds, supply.net_load_kw, self._loads.rise.wanted_kw)
+        self.policy.forbid_trade(supply.envelope, bounds, supply.net_load_kw, tick.seconds, self._loads.rise.wanted_kw)
         if len(bounds) > len(supply.batteries):
             self.balance.probe(supply.envelope, bounds, supply.net_load_kw, tick.power)
 

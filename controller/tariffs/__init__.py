@@ -1,1 +1,1 @@
-"""Computes the parts of the electricity bill that depend on more than the price of energy."""
+"""Computes the grid's bill. The planner, the supervisor, the accounts and the sizing all use this one."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhelm.controller.site import GRID, MAX_IMPORT, Site
-from gridhelm.controller.tariffs.demand import DemandMeter
+from gridhelm.controller.tariffs.demand import demand_meters
+from gridhelm.controller.tariffs.usage import Usage
 from gridhelm.sim.backtest.baselines import follow_rule
 from gridhelm.sim.backtest.outcome import StrategyResult
 from gridhelm.sim.backtest.rule import Commands, Ranges, Rule
@@ -31,26 +32,26 @@ class Shaving(NamedTuple):
 class PeakShaving(Rule):
     """Peak shaving with an import threshold, and self-consumption with the energy above a reserve.
 
-    limit = min(max(threshold_kw, the billing period's peak so far), import limit)
+    limit = min(max(threshold_kw, the peak that is paid for), import limit)
 
     Above `reserve_soc` the batteries follow the load. Below it they cover only what exceeds the limit, and they refill
-    from the grid as far as the limit allows. While the grid is down, this is load following.
+    from the grid as far as the limit allows.
+    Outside the charges' windows there is no threshold. While the grid is down, this is load following.
     """
 
     def __init__(self, bus: Bus, setting: Shaving) -> None:
         super().__init__(bus)
-        if not (grid := bus.site.grid) or not grid.demand_charge:
-            raise ValueError("peak shaving needs a demand charge")
         self._setting = setting
-        self._meter = DemandMeter(grid.demand_charge, bus.site.zone)
+        self._meters = demand_meters(bus.site, Usage())
         self._last_step: tuple[float, float] | None = None
         self._limit_kw = 0.0
         self._hours = self._net_kwh = self._highest_kw = 0.0
 
     def commands(self, inputs: Inputs, seconds: float) -> Commands:
-        if self._last_step:
-            self._meter.add(*self._last_step, self._bus.power_kw[GRID])
-        self._meter.add(self._bus.time, 0.0, 0.0)
+        for meter in self._meters:
+            if self._last_step:
+                meter.add(*self._last_step, self._bus.power_kw[GRID])
+            meter.move_to(self._bus.time)
         self._last_step = self._bus.time, seconds
         return super().commands(inputs, seconds)
 
@@ -60,7 +61,8 @@ class PeakShaving(Rule):
         self._highest_kw = max(self._highest_kw, deficit_kw)
         if (threshold_kw := self._setting.threshold_kw) is None:
             threshold_kw = (self._net_kwh / self._hours + self._highest_kw) / 2
-        self._limit_kw = min(max(threshold_kw, self._meter.peak_kw), max(inputs[MAX_IMPORT], 0.0))
+        free_kw = min((meter.free_kw for meter in self._meters if meter.is_metering), default=np.inf)
+        self._limit_kw = min(max(threshold_kw, free_kw), max(inputs[MAX_IMPORT], 0.0))
         return super()._dispatch(commands, ranges, deficit_kw, inputs, hours)
 
     def _use_batteries(
@@ -90,7 +92,7 @@ def why_no_peak_shaving(site: Site) -> str | None:
     """Return why peak shaving does not apply to this site, or None if it does."""
     if not site.batteries:
         return "lowers a demand charge with a battery, and this site has no battery"
-    if not (site.grid and site.grid.demand_charge):
+    if not site.demand_charges:
         return "lowers a demand charge with a battery, and this site has no grid.demand_charge"
     return None
 

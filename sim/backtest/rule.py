@@ -131,7 +131,7 @@ def _battery_range(model: BatteryModel, inputs: Inputs, hours: float, grid_up: b
     floor = max(battery.soc_min, battery.soc_reserve) if grid_up else battery.soc_min
     lowest_kw, highest_kw = -model.max_charge_kw(hours, battery.soc_max), model.max_discharge_kw(hours, floor)
     if hybrid := battery.hybrid:
-        pv_kw = inputs[hybrid.pv]
+        pv_kw = hybrid.pv_kw(inputs)
         return min(max(lowest_kw, -hybrid.max_ac_kw - pv_kw), 0.0), min(highest_kw, hybrid.max_ac_kw - pv_kw)
     return lowest_kw, highest_kw
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from gridhelm.controller.forecast.forecast import Forecast
-from gridhelm.controller.site import IMPORT_PRICE, Battery, Site
+from gridhelm.controller.planner.request import PlanRequest, State
+from gridhelm.controller.planner.valuation import Valuation
+from gridhelm.controller.site import Battery, Site
 from gridhelm.controller.supervisor.generators.commitment import full_load_cost
 
 
@@ -24,7 +26,7 @@ def _mean_supply_price(site: Site, truth: Forecast) -> float:
     fuel_prices = [full_load_cost(site, each) for each in site.generators.values() if not each.is_heat_led]
     prices = np.full(truth.steps, min(fuel_prices, default=0.0))
     if site.grid:
-        import_prices = truth[IMPORT_PRICE] + site.about.emission_cost(site.grid.emissions_kg_per_kwh)
+        import_prices = Valuation(PlanRequest(site, truth, State.initial(site), is_certain=True)).import_price
         prices = np.where(truth.grid_up, import_prices, prices) if fuel_prices else import_prices
     return float(np.average(prices, weights=truth.hours))
 

@@ -7,7 +7,7 @@ import numpy as np
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.values import given_values, required_keys
-from gridhelm.controller.site import EXPORT_PRICE, IMPORT_PRICE, Site
+from gridhelm.controller.site import Site
 from gridhelm.controller.site.weather import GHI, TEMPERATURE, WIND_SPEED
 from gridhelm.sim.backtest.rule import Rule
 from gridhelm.sim.plant.bus import Bus
@@ -26,7 +26,7 @@ def training_set(site: Site, series: SiteSeries, edges: Floats, *, by_weather: b
     """Return the training set from running the rule over the steps between `edges`. Steps with a gap are left out."""
     values = {key: given_values(site, series, key, edges) for key in required_keys(site)}
     # The rule ignores prices, so the history does not need them.
-    values |= {key: np.nan_to_num(values[key]) for key in (IMPORT_PRICE, EXPORT_PRICE) if key in values}
+    values |= {key: np.nan_to_num(values[key]) for key in site.price_keys if key in values}
     known = known_steps(site, series, edges, by_weather=by_weather)
     bus = Bus(site, float(edges[0]))
     rule, socs = Rule(bus), [pooled_soc(bus)]
@@ -41,7 +41,7 @@ def training_set(site: Site, series: SiteSeries, edges: Floats, *, by_weather: b
 
 def known_steps(site: Site, series: SiteSeries, edges: Floats, *, by_weather: bool) -> list[int]:
     """Return the indices of the steps in which no required series has a gap."""
-    keys = [key for key in site.sources if key not in (*site.guides, IMPORT_PRICE, EXPORT_PRICE)]
+    keys = [key for key in site.sources if key not in (*site.guides, *site.price_keys)]
     if by_weather:
         if not site.sources.keys() >= set(_WEATHER):
             return []

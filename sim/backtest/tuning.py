@@ -11,7 +11,7 @@ from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.series.calendar import billing_period
 from gridhelm.controller.series.times import DAY, next_boundary, step_edges
 from gridhelm.controller.series.values import given_values, required_keys
-from gridhelm.controller.site import EXPORT_PRICE, GRID, IMPORT_PRICE
+from gridhelm.controller.site import GRID
 from gridhelm.sim.backtest.baselines import with_idle_batteries
 from gridhelm.sim.backtest.outcome import StrategyResult, cheapest
 from gridhelm.sim.backtest.rule import Rule
@@ -31,15 +31,13 @@ class History:
 
     def __init__(self, setup: BacktestSetup) -> None:
         site, step = setup.site, setup.site.planner.step
-        if site.grid and (charge := site.grid.demand_charge):
-            # The peak so far belongs to the scored window's billing period.
-            grid = site.grid.model_copy(update={"demand_charge": charge.model_copy(update={"peak_so_far_kw": 0.0})})
-            site = site.model_copy(update={"grid": grid})
-            step = min(step, charge.interval) if setup.tick else step
+        # The peak so far belongs to the scored window's billing period.
+        site = site.without_past_peaks()
+        step = min([step, *(charge.interval for charge in site.demand_charges)]) if setup.tick else step
         edges = step_edges(next_boundary(setup.start - HISTORY_DAYS * DAY - 1, step, site.zone), setup.start, step)
         values = {key: given_values(site, setup.series, key, edges) for key in required_keys(site)}
         # Prices often begin with the window. The rules do not read them, so a gap gets the mean price, or else 0.
-        for key in values.keys() & {IMPORT_PRICE, EXPORT_PRICE}:
+        for key in values.keys() & set(site.price_keys):
             given = values[key][~np.isnan(values[key])]
             values[key] = np.nan_to_num(values[key], nan=given.mean() if given.size else 0.0)
         known, truth = set(known_steps(site, setup.series, edges, by_weather=False)), Forecast(edges, values)
@@ -93,8 +91,9 @@ class History:
 
     def _share_of_billing_periods(self) -> float:
         """Return how much of its billing periods the history covers. It bears that share of their demand charges."""
-        if not (grid := self._site.grid) or not (charge := grid.demand_charge):
+        if not (charges := self._site.demand_charges):
             return 1.0
+        charge = max(charges, key=lambda each: each.typical_per_kw)
         periods = [billing_period(self._steps[0].start, charge.period, self._site.zone)]
         for step in self._steps:
             if step.start >= periods[-1][1]:

@@ -21,21 +21,23 @@ from gridhelm.sim.plant.totals import Totals
 class HybridInverter:
     """One inverter that a battery and PV share: |battery + PV| <= max_ac_kw."""
 
-    def __init__(self, battery: PlantModel, pv: PlantModel, max_ac_kw: float) -> None:
-        self._battery, self._pv = battery, pv
+    def __init__(self, battery: PlantModel, arrays: list[PlantModel], max_ac_kw: float) -> None:
+        self._battery, self._arrays = battery, arrays
         self._max_ac_kw = max_ac_kw
 
     @property
     def _ac_kw(self) -> float:
-        return self._battery.bus_kw + self._pv.bus_kw
+        return self._battery.bus_kw + sum(array.bus_kw for array in self._arrays)
 
     def clip(self) -> None:
-        """Bring the two offers within the limit. The battery reduces its power before PV is curtailed."""
+        """Bring the offers within the limit. The battery reduces its power before PV is curtailed."""
         beyond_kw = self._ac_kw - min(max(self._ac_kw, -self._max_ac_kw), self._max_ac_kw)
-        self._pv.give_way(self._battery.give_way(beyond_kw))
+        beyond_kw, pv_kw = self._battery.give_way(beyond_kw), sum(abs(array.bus_kw) for array in self._arrays)
+        for array in self._arrays if beyond_kw and pv_kw else ():
+            array.give_way(abs(array.bus_kw) / pv_kw * beyond_kw)
 
     def within_limit(self, move: Callable[[float], float], excess_kw: float) -> float:
-        """Let one of the two take up as much of the bus's excess as the inverter can pass. Return what is left."""
+        """Let one of them take up as much of the bus's excess as the inverter can pass. Return what is left."""
         passed_kw = min(max(excess_kw, self._ac_kw - self._max_ac_kw), self._ac_kw + self._max_ac_kw)
         return excess_kw - passed_kw + move(passed_kw)
 
@@ -73,8 +75,10 @@ class Bus:
         self._inverters: dict[str, HybridInverter] = {}
         for name, battery in site.batteries.items():
             if hybrid := battery.hybrid:
-                inverter = HybridInverter(self.batteries[name], self.renewables[hybrid.pv], hybrid.max_ac_kw)
-                self._inverters |= {name: inverter, hybrid.pv: inverter}
+                inverter = HybridInverter(
+                    self.batteries[name], [self.renewables[each] for each in hybrid.arrays], hybrid.max_ac_kw
+                )
+                self._inverters |= dict.fromkeys((name, *hybrid.arrays), inverter)
         self.network = NetworkModel(site.network, site, self.assets) if site.network else None
         self.energy_kwh = dict.fromkeys(self._models, 0.0)
         """The time integral of each asset's `power_kw`."""

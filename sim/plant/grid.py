@@ -1,19 +1,17 @@
-"""Simulate the grid connection, and work out its bill."""
+"""Simulate the grid connection."""
 
 from gridhelm.controller.site import (
     AVAILABLE,
-    EXPORT_PRICE,
-    IMPORT_PRICE,
     IN_SERVICE,
     MAX_EXPORT,
     MAX_IMPORT,
     Grid,
     Site,
 )
-from gridhelm.controller.tariffs.demand import DemandMeter
 from gridhelm.drivers.device import Reading
 from gridhelm.sim.plant.model import Inputs, Interval, PlantModel, Tier
 from gridhelm.sim.plant.totals import Totals
+from gridhelm.sim.plant.utility.utility import Utility
 
 
 def grid_is_up(inputs: Inputs) -> bool:
@@ -29,7 +27,7 @@ class GridModel(PlantModel):
         self.up = True
         self._grid, self._about = grid, site.about
         self._firm_limits = firm_limits
-        self._demand = DemandMeter(grid.demand_charge, site.zone) if grid.demand_charge else None
+        self._utility = Utility(grid, site)
 
     def offer(self, interval: Interval) -> None:
         self.up = grid_is_up(interval.inputs)
@@ -50,23 +48,13 @@ class GridModel(PlantModel):
     def run(self, interval: Interval, totals: Totals) -> None:
         energy_kwh = self.bus_kw * interval.hours
         if energy_kwh > 0:
-            self._bill_import(energy_kwh, interval, totals)
-        elif energy_kwh < 0:
+            totals.import_kwh += energy_kwh
+            totals.peak_kw = max(totals.peak_kw, self.bus_kw)
+            if self._grid.emissions_kg_per_kwh:
+                totals.emit(self._grid.emissions_kg_per_kwh, energy_kwh, self._about)
+        else:
             totals.export_kwh -= energy_kwh
-            totals.pay("export", energy_kwh * interval.inputs[EXPORT_PRICE])
-        if self._demand:
-            charged = self._demand.charged
-            self._demand.add(interval.time, interval.seconds, self.bus_kw)
-            totals.pay("demand_charge", self._demand.charged - charged)
+        self._utility.bill(interval, self.bus_kw, totals)
 
     def reading(self, at: float) -> Reading:
         return Reading(at, self.bus_kw, grid_up=self.up)
-
-    def _bill_import(self, energy_kwh: float, interval: Interval, totals: Totals) -> None:
-        totals.import_kwh += energy_kwh
-        totals.peak_kw = max(totals.peak_kw, self.bus_kw)
-        totals.pay("import", energy_kwh * interval.inputs[IMPORT_PRICE])
-        if (contract := self._grid.contract) and self.bus_kw > contract.kw:
-            totals.pay("contract_penalty", (self.bus_kw - contract.kw) * interval.hours * contract.penalty_per_kwh)
-        if self._grid.emissions_kg_per_kwh:
-            totals.emit(self._grid.emissions_kg_per_kwh, energy_kwh, self._about)

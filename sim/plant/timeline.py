@@ -11,7 +11,7 @@ from gridhelm.controller.series.time_of_use import time_of_use_over
 from gridhelm.controller.series.times import DAY, parse_time
 from gridhelm.controller.series.values import complete_values
 from gridhelm.controller.site import Site
-from gridhelm.controller.site.series import TimeOfUse
+from gridhelm.controller.site.time_of_use import TimeOfUse
 from gridhelm.sim.plant.model import Inputs
 
 # A tariff's periods are written in whole minutes.
@@ -31,7 +31,7 @@ def interval_edges(site: Site, series: SiteSeries, start: float, end: float) -> 
 def _tariff_changes(site: Site, start: float, end: float) -> Floats:
     minutes = np.arange(start // _TARIFF_RESOLUTION, end // _TARIFF_RESOLUTION + 2, dtype=float) * _TARIFF_RESOLUTION
     tariffs = [source for source in site.sources.values() if isinstance(source, TimeOfUse)]
-    prices = np.array([time_of_use_over(tariff, minutes, site.zone) for tariff in tariffs])
+    prices = np.array([time_of_use_over(tariff, minutes, site) for tariff in tariffs])
     changes: Floats = minutes[1:-1][np.diff(prices).any(axis=0)]
     return changes
 

@@ -5,7 +5,17 @@ from dataclasses import dataclass, field
 
 from gridhelm.controller.site.settings import About
 
-COST_KINDS = ("import", "export", "demand_charge", "contract_penalty", "fuel", "starts", "emissions", "wear")
+COST_KINDS = (
+    "import",
+    "export",
+    "demand_charge",
+    "standing_charge",
+    "contract_penalty",
+    "fuel",
+    "starts",
+    "emissions",
+    "wear",
+)
 """The planner has the same list. The plant keeps its own so that it imports no control code."""
 
 

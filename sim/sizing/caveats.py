@@ -1,5 +1,6 @@
 """List the warnings and assumptions that come with a design."""
 
+import math
 from collections.abc import Iterator
 
 from gridhelm.common.tables import format_duration
@@ -18,8 +19,8 @@ def design_warnings(design: Design) -> Iterator[str]:
             yield f"{name} is at its upper bound; a higher bound may lower the cost"
     if not site.grid:
         return
-    if (charge := site.grid.demand_charge) and charge.interval != site.sizing.step:
-        steps, interval = format_duration(site.sizing.step), format_duration(charge.interval)
+    if (shortest := min((charge.interval for charge in site.demand_charges), default=math.inf)) < site.sizing.step:
+        steps, interval = format_duration(site.sizing.step), format_duration(shortest)
         yield f'the demand charge is applied to means over {steps}; set step = "{interval}" in [sizing] to match it'
     if ((truth[EXPORT_PRICE] > truth[IMPORT_PRICE]) & (truth.export_limit_kw > 0)).any():
         yield "where export pays more than import costs, sizes are chosen as if it paid the same"
@@ -49,6 +50,10 @@ def relaxations(site: Site) -> Iterator[str]:
         yield "all PV and wind can be curtailed"
     if site.grid and (site.grid.min_import_kw or site.grid.min_export_kw):
         yield "there is no minimum import or export"
+    if site.grid and any(each.grid_export and not each.resale for each in site.batteries.values()):
+        yield "a battery without resale exports nothing"
+    if any(charge.steps or charge.tiers for charge in site.demand_charges):
+        yield "a demand charge whose price per kW does not rise is taken at its mean price to choose the sizes"
     if site.network:
         yield "the network has no losses"
     if site.planner.spinning_reserve:

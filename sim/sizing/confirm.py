@@ -10,11 +10,10 @@ from gridhelm.common.errors import InputError
 from gridhelm.common.tables import parse_duration
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.times import DAY, next_boundary
-from gridhelm.controller.site import Site
-from gridhelm.controller.tariffs.demand import DemandMeter
 from gridhelm.sim.backtest.backtest import backtest
 from gridhelm.sim.backtest.outcome import StrategyResult
 from gridhelm.sim.sizing.exact import Design, served_share
+from gridhelm.sim.sizing.grid_bill import grid_bill
 from gridhelm.sim.sizing.offers import Sizes
 from gridhelm.sim.sizing.resize import resized_series, resized_site
 from gridhelm.sim.sizing.year import Year
@@ -80,8 +79,9 @@ def confirm(design: Design, step_count: int, progress: Callable[[float], None]) 
     }
     outcome = closed_loop(year, design.sizes, steps, soc, progress)
     demand_kwh = float(year.demand_kwh[steps].sum())
+    bill = grid_bill(year, operation.grid_kw[steps], steps)
     promised = Performance(
-        float(operation.cost[steps].sum()) + _demand_charge(site, design, steps),
+        float(operation.cost[steps].sum()) + (sum(bill.costs.values()) if bill else 0.0),
         served_share(float(operation.unserved_kwh[steps].sum()), demand_kwh),
         float(sum(operation.soc[name][steps.stop - 1] * each.capacity_kwh for name, each in site.batteries.items())),
     )
@@ -106,14 +106,3 @@ def _hardest_stretch(design: Design, step_count: int) -> slice:
         slice(first, first + step_count) for first in range(earliest, latest + 1, year.site.sizing.steps_a_day)
     ]
     return max(stretches, key=lambda steps: (beyond_grid_kw[steps].sum(), deficit_kw[steps].sum()))
-
-
-def _demand_charge(site: Site, design: Design, steps: slice) -> float:
-    """Return the demand charge as the backtest bills it: in full, for each billing period that the steps overlap."""
-    if not (site.grid and site.grid.demand_charge):
-        return 0.0
-    meter = DemandMeter(site.grid.demand_charge, site.zone)
-    times, grid_kw = design.year.truth.edges[steps].tolist(), design.operation.grid_kw[steps].tolist()
-    for time, power_kw in zip(times, grid_kw, strict=True):
-        meter.add(time, site.sizing.step, power_kw)
-    return meter.charged

@@ -14,9 +14,11 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from gridhelm.common.errors import InputError
 from gridhelm.controller.series.curve import Floats
+from gridhelm.sim.sizing.grid_bill import prorated_cost
 from gridhelm.sim.sizing.master import MasterProblem
 from gridhelm.sim.sizing.offers import Offers, Sizes, largest_sizes
 from gridhelm.sim.sizing.program import Operation
@@ -48,9 +50,11 @@ class Design:
     def equipment_cost(self) -> float:
         return sum(offer.yearly * self.sizes[name] for name, offer in self.offers.items())
 
-    @property
+    @cached_property
     def running_cost(self) -> float:
-        return (float(self.operation.cost.sum()) + self.operation.demand_charge) * self.year.times_a_year
+        return (
+            float(self.operation.cost.sum()) + prorated_cost(self.year, self.operation.grid_kw)
+        ) * self.year.times_a_year
 
     def available_kw(self, name: str) -> Floats:
         """Return the power that a PV or wind source of this design could give in each step."""

@@ -13,13 +13,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridhelm.controller.planner.model import Constraints, Indices, Mask, Model, Values, Variables
+from gridhelm.controller.planner.billing.demand import DemandPart
+from gridhelm.controller.planner.billing.energy import add_linear_energy_prices
+from gridhelm.controller.planner.model import Constraints, Mask, Model, Values, Variables
+from gridhelm.controller.planner.request import PlanRequest, State
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import EXPORT_PRICE, Battery, Generator, Grid
+from gridhelm.controller.site import Battery, Generator, Grid
 from gridhelm.controller.supervisor.generators.commitment import full_load_cost
+from gridhelm.sim.sizing.grid_bill import covered_share
 from gridhelm.sim.sizing.offers import Offers, inverter_key, present_sizes
-from gridhelm.sim.sizing.year import Year, billing_periods
+from gridhelm.sim.sizing.year import Year
 
 # Lost load is priced this much above the most expensive supply, so that shedding never pays.
 _LOST_LOAD_MARKUP = 1.2
@@ -30,13 +34,11 @@ class Operation:
     """How the site operates in each step of the year, under perfect foresight."""
 
     cost: Floats
-    """The running cost of each step, without the demand charge."""
+    """The running cost of each step, without the grid's bill."""
     grid_kw: Floats
     unserved_kwh: Floats
     soc: dict[str, Floats]
     """The SoC at the end of each step. The year ends with the SoC that it began with."""
-    demand_charge: float
-    """The total demand charge. Each billing period counts by the share of it that the series covers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,8 @@ class YearModel:
     def __init__(self, year: Year, offers: Offers) -> None:
         site = year.site
         self._year, self._truth = year, year.truth
-        self._valuation = Valuation(site, year.truth)
+        self._request = PlanRequest(site, year.truth, State.initial(site), is_certain=True)
+        self._valuation = Valuation(self._request)
         self.model = Model(self._valuation.price_scale)
         bounds = {name: (size, size, 0.0) for name, size in present_sizes(site).items()}
         bounds |= {name: (offer.least, offer.most, offer.yearly / year.times_a_year) for name, offer in offers.items()}
@@ -88,19 +91,16 @@ class YearModel:
         """Return the operation that these values of the variables describe."""
         truth, site = self._truth, self._year.site
         per_hour = sum((price * values[flow.index] for flow, price in self._running), np.zeros(truth.steps))
-        grid_kw, demand_charge = np.zeros(truth.steps), 0.0
-        if site.grid and self._trades:
+        grid_kw = np.zeros(truth.steps)
+        if self._trades:
             bought, sold = self._trades
             grid_kw = values[bought.index] - values[sold.index]
-            per_hour += grid_kw * np.where(grid_kw > 0, self._valuation.import_price, truth[EXPORT_PRICE])
-            periods, per_kw = self._demand_periods(site.grid)
-            demand_charge = sum(price * grid_kw[periods == at].max(initial=0) for at, price in enumerate(per_kw))
         soc = {
             name: site.batteries[name].soc_min + values[stored.index] / max(values[self.sizes[name].index[0]], 1e-9)
             for name, stored in self._stored.items()
         }
         unserved_kwh = np.maximum(values[self._unserved.index], 0.0) * truth.hours
-        return Operation(per_hour * truth.hours, grid_kw, unserved_kwh, soc, float(demand_charge))
+        return Operation(per_hour * truth.hours, grid_kw, unserved_kwh, soc)
 
     def _add_constraints(
         self, name: str, *terms: tuple[Variables, Values], lower: Values = -np.inf, upper: Values = 0.0
@@ -158,33 +158,21 @@ class YearModel:
 
             import[t] - beyond[t] <= contract_kw
 
-        A demand charge prices the peak of each billing period, in the epigraph form of a maximum (peak shaving):
-
-            import[t] <= peak[period of t]
+        Prices and demand charges are modelled as in a plan, without any binaries.
         """
-        truth, price = self._truth, self._valuation.import_price
-        bought = self._add_flow("grid.import", 1, price, truth.import_limit_kw)
-        # Export is priced no higher than import, or the program would import and export in the same step.
-        sold = self._add_flow("grid.export", -1, -np.minimum(truth[EXPORT_PRICE], price), truth.export_limit_kw)
-        if any(not battery.grid_export for battery in self._year.site.batteries.values()):
+        truth, site = self._truth, self._year.site
+        bought = self._add_flow("grid.import", 1, self._valuation.emission_price, truth.import_limit_kw)
+        sold = self._add_flow("grid.export", -1, 0.0, truth.export_limit_kw)
+        add_linear_energy_prices(self.model, self._request.pricing, truth.edges, bought, sold)
+        if not all(battery.grid_export and battery.resale for battery in site.batteries.values()):
             self._limit_to_renewables(sold)
         if grid.contract:
             beyond = self._add_flow("grid.beyond_contract", 0, grid.contract.penalty_per_kwh)
             self._add_constraints("grid.contract", (bought, 1.0), (beyond, -1.0), upper=grid.contract.kw)
-            self._running.append((beyond, grid.contract.penalty_per_kwh))
-        if grid.demand_charge:
-            periods, per_kw = self._demand_periods(grid)
-            peaks = self.model.add_variables("grid.peak", len(per_kw), cost=per_kw)
-            self.model.add_terms(self._add_constraints("grid.peak", (bought, 1.0)).index, peaks.index[periods], -1.0)
+        for meter in self._request.demand_meters:
+            part = DemandPart(self.model, site, meter, truth.edges, bought, looks_ahead=False)
+            part.add_prices([covered_share(self._year, meter.charge, day) for day in part.first_days], is_linear=True)
         return bought, sold
-
-    def _demand_periods(self, grid: Grid) -> tuple[Indices, Floats]:
-        """Return the billing period of each step, and the price of a kW of peak in each period."""
-        year = self._year
-        starts, ends = np.reshape(list(billing_periods(year.site, year.start, year.end)), (-1, 2)).T
-        covered = (np.minimum(ends, year.end) - np.maximum(starts, year.start)) / (ends - starts)
-        per_kw = grid.demand_charge.per_kw if grid.demand_charge else 0.0
-        return ends.searchsorted(self._truth.edges[:-1], side="right"), per_kw * covered
 
     def _add_generator(self, generator: Generator) -> None:
         """Add a generator's capacity constraint, `0 <= power[t] <= size` (Guo 2018, eq. 3.6, with no minimum).

@@ -8,6 +8,7 @@ from gridhelm.controller.series.curve import Curve
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.site import Battery, Generator, Renewable, Site
 from gridhelm.controller.site.asset import forecast_key
+from gridhelm.controller.site.battery import Hybrid
 from gridhelm.controller.site.renewable import Wind
 from gridhelm.sim.sizing.offers import Sizes, inverter_key
 
@@ -66,6 +67,11 @@ def _battery(battery: Battery, sizes: Sizes, site: Site) -> Battery:
         "life": battery.life and _scaled(battery.life, factor, "replacement_cost", "rated_kw"),
         "absorption": battery.absorption and _scaled(battery.absorption, factor, "max_kw"),
         "nernst": battery.nernst and _scaled(battery.nernst, 1 / factor, "resistance_ohm"),
-        "hybrid": battery.hybrid if battery.hybrid and battery.hybrid.pv in site.pv else None,
+        "hybrid": battery.hybrid and _with_remaining_arrays(battery.hybrid, site),
     }
     return _scaled(_scaled(battery, factor, "capacity_kwh", **parts), power_factor, "max_charge_kw", "max_discharge_kw")
+
+
+def _with_remaining_arrays(hybrid: Hybrid, site: Site) -> Hybrid | None:
+    arrays = tuple(name for name in hybrid.arrays if name in site.pv)
+    return hybrid if arrays == hybrid.arrays else hybrid.model_copy(update={"pv": arrays}) if arrays else None

@@ -10,12 +10,13 @@ from gridhelm.common.errors import InputError
 from gridhelm.common.wording import counted
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.times import DAY, format_time
-from gridhelm.controller.site import Site
+from gridhelm.controller.site import GRID, Site
 from gridhelm.sim.parallel import Failure, report_progress, run_all
 from gridhelm.sim.sizing.confirm import backtest_steps, closed_loop
 from gridhelm.sim.sizing.exact import served_share
+from gridhelm.sim.sizing.grid_bill import grid_bill
 from gridhelm.sim.sizing.offers import inverter_key, offers_of
-from gridhelm.sim.sizing.year import YEAR, Year, billing_periods, year_of
+from gridhelm.sim.sizing.year import YEAR, Year, year_of
 
 _PERIODS_A_YEAR = {"day": 365, "month": 12, "year": 1}
 
@@ -129,8 +130,10 @@ def _run(year: Year, name: str, steps: slice, capacity_kwh: float) -> _Run:
     outcome = closed_loop(year, {name: capacity_kwh}, steps, soc, report_progress)
     start, demand_charge = float(year.truth.edges[steps.start]), outcome.costs["demand_charge"]
     cost = (outcome.cost - demand_charge) * YEAR / (year.end - start)
-    if site.grid and (charge := site.grid.demand_charge):
-        cost += demand_charge * _PERIODS_A_YEAR[charge.period] / len(list(billing_periods(site, start, year.end)))
+    if site.demand_charges and (bill := grid_bill(year, outcome.record.power_kw[GRID], steps)):
+        cost += sum(
+            each.charged * _PERIODS_A_YEAR[each.charge.period] / len(each.charged_by_period) for each in bill.demand
+        )
     return _Run(cost, served_share(outcome.unserved_kwh, float(year.demand_kwh[steps].sum())), outcome.warnings)
 
 

@@ -1,7 +1,6 @@
 """Prepare the year of data that a design is sized for."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +11,6 @@ from gridhelm.common.wording import counted
 from gridhelm.controller.forecast.external import external_forecast_for
 from gridhelm.controller.forecast.forecast import Forecast, forecast_from_series
 from gridhelm.controller.forecast.sunlight import with_modelled_pv
-from gridhelm.controller.series.calendar import billing_period
 from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.times import DAY, HOUR, next_boundary, step_edges
@@ -70,7 +68,7 @@ def year_of(site: Site, series: SiteSeries) -> Year:
     warnings = []
     if ignored := _unmodelled_assets(site):
         warnings.append(f"scheduled loads, heat and cold are left out: {', '.join(ignored)}")
-    site = _without_past_peak(site.without(ignored))
+    site = site.without(ignored).without_past_peaks()
     series, from_weather = _with_power_from_weather(site, series)
     start, end = _span(site, series, from_weather)
     if end - start > _LEAP_YEAR:
@@ -84,28 +82,11 @@ def year_of(site: Site, series: SiteSeries) -> Year:
     return Year(site, series, forecast_from_series(site, series, edges), from_weather, (*warnings, *gap_notes))
 
 
-def billing_periods(site: Site, start: float, end: float) -> Iterator[tuple[float, float]]:
-    """Yield the start and end of each billing period of the demand charge that overlaps this time."""
-    charge = site.grid.demand_charge if site.grid else None
-    while charge and start < end:
-        period = billing_period(start, charge.period, site.zone)
-        yield period
-        start = period[1]
-
-
 def _unmodelled_assets(site: Site) -> list[str]:
     """Return the assets that sizing leaves out: scheduled loads, heat-led generators, and those for heat and cold."""
     heat_led = [name for name, generator in site.generators.items() if generator.is_heat_led]
     thermal = [name for name in site.assets if name not in site.electric_assets]
     return [*(name for name in site.scheduled if name not in thermal), *heat_led, *thermal]
-
-
-def _without_past_peak(site: Site) -> Site:
-    """Return the site without `peak_so_far_kw`, because a design is for future years."""
-    if not (site.grid and site.grid.demand_charge):
-        return site
-    charge = site.grid.demand_charge.model_copy(update={"peak_so_far_kw": 0.0})
-    return site.model_copy(update={"grid": site.grid.model_copy(update={"demand_charge": charge})})
 
 
 def _with_power_from_weather(site: Site, series: SiteSeries) -> tuple[SiteSeries, tuple[str, ...]]:

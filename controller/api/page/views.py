@@ -7,7 +7,7 @@ from typing import Any
 from gridhelm.controller.api.http.models import StatusReply
 from gridhelm.controller.api.status import Status
 from gridhelm.controller.planner.plan import Plan
-from gridhelm.controller.site import EXPORT_PRICE, GRID, IMPORT_PRICE, KINDS, Site
+from gridhelm.controller.site import GRID, KINDS, Site
 from gridhelm.drivers.device import DeviceSpec
 
 
@@ -71,9 +71,10 @@ def _stacking_order(site: Site) -> list[str]:
 
 
 def _prices(plan: Plan) -> dict[str, list[float]]:
-    values = plan.request.forecast.values if plan.request else {}
-    keys = {"import": IMPORT_PRICE, "export": EXPORT_PRICE}
-    return {way: values[key].tolist() for way, key in keys.items() if key in values}
+    if not (plan.request and plan.request.site.grid):
+        return {}
+    pricing = plan.request.pricing
+    return {"import": pricing.bought.marginal_price.tolist(), "export": pricing.sold.marginal_price.tolist()}
 
 
 def _slot(plan: Plan, time: float) -> dict[str, Any] | None:

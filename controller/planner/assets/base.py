@@ -13,7 +13,7 @@ from gridhelm.controller.planner.model import Mask, Solution
 from gridhelm.controller.planner.plan_data import PlanData
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import EXPORT_PRICE, IMPORT_PRICE, Asset
+from gridhelm.controller.site import Asset
 
 NEGLIGIBLE_KWH = 1e-5
 """A smaller energy is the solver's rounding error, and causes no warning."""
@@ -50,8 +50,7 @@ class PlanView:
         self.plan, self.site, self.forecast = plan, request.site, request.forecast
         self.idle_kw = 1e-6 + _IDLE_SHARE * float(np.abs([plan.grid_kw, *plan.power_kw.values()]).max())
         self.imports, self.exports = plan.grid_kw > self.idle_kw, plan.grid_kw < -self.idle_kw
-        self.import_price = self.forecast.values.get(IMPORT_PRICE, np.zeros(self.forecast.steps))
-        self.export_price = self.forecast.values.get(EXPORT_PRICE, np.zeros(self.forecast.steps))
+        self.import_price, self.export_price = request.pricing.marginal_prices(plan.grid_kw)
 
     def shedding(self, name: str, step: int) -> str | None:
         """Return the reason for a load that gets less than its forecast in this step."""

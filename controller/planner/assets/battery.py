@@ -56,9 +56,10 @@ class BatteryPart:
         self._add_options()
         self._add_terminal_condition()
 
-    def add_inverter_limit(self, pv: RenewablePart, max_kw: float) -> None:
+    def add_inverter_limit(self, arrays: list[RenewablePart], max_kw: float) -> None:
         """Add a hybrid inverter's limit: `|discharge[t] - charge[t] + pv[t]| <= max_kw` (the project's own)."""
-        terms, pv_kw = ((self.discharge, 1.0), (self.charge, -1.0), *pv.cuts), pv.forecast_kw
+        terms = (self.discharge, 1.0), (self.charge, -1.0), *(cut for pv in arrays for cut in pv.cuts)
+        pv_kw = sum((pv.forecast_kw for pv in arrays), np.zeros(self._bus.forecast.steps))
         self._bus.constraints(f"{self._name}.ac", *terms, lower=-max_kw - pv_kw, upper=max_kw - pv_kw)
         # PV power above the inverter's limit may be stored even while load is shed.
         self._bus.tighten(self.charge, min_kw=pv_kw - max_kw)

@@ -96,15 +96,15 @@ class RenewablePart(ForecastPowerPart[Renewable]):
 
     def curtailable_kw(self) -> Values:
         """Return how much can be curtailed at no cost. A hybrid inverter clips even PV that takes no commands."""
-        return np.inf if self.asset.curtailable else np.maximum(self.forecast_kw - self._inverter_kw(), 0.0)
+        return np.inf if self.asset.curtailable else np.maximum(self.forecast_kw - self.fallback_kw(), 0.0)
 
     def fallback_kw(self) -> Floats:
-        return self.forecast_kw.clip(-self._inverter_kw(), self._inverter_kw())
-
-    def _inverter_kw(self) -> float:
-        """Return the AC limit of the hybrid inverter that it shares with a battery, or infinity."""
-        hybrids = (battery.hybrid for battery in self.site.batteries.values() if battery.hybrid)
-        return next((hybrid.max_ac_kw for hybrid in hybrids if hybrid.pv == self.name), np.inf)
+        """Return the forecast as a hybrid inverter alone would pass it. It clips all its arrays by the same share."""
+        for hybrid in (battery.hybrid for battery in self.site.batteries.values() if battery.hybrid):
+            if self.name in hybrid.arrays:
+                all_kw = hybrid.pv_kw({n: np.abs(self.forecast[n]) for n in hybrid.arrays if n in self.site.pv})
+                return self.forecast_kw * (hybrid.max_ac_kw / np.maximum(all_kw, hybrid.max_ac_kw))
+        return self.forecast_kw
 
     def explain(self, view: PlanView, step: int) -> str | None:
         """Return why power is curtailed. The first curtailed source gives one reason for all of them."""
@@ -127,7 +127,7 @@ class RenewablePart(ForecastPowerPart[Renewable]):
 
 
 def _fills_inverter(battery: Battery, curtailed: list[str], view: PlanView, step: int) -> bool:
-    if battery.hybrid is None or battery.hybrid.pv not in curtailed:
+    if battery.hybrid is None or set(curtailed).isdisjoint(battery.hybrid.arrays):
         return False
-    shared_kw = view.plan.power_kw[battery.name][step] + view.plan.power_kw[battery.hybrid.pv][step]
+    shared_kw = (view.plan.power_kw[battery.name] + battery.hybrid.pv_kw(view.plan.power_kw))[step]
     return bool(shared_kw >= battery.hybrid.max_ac_kw - view.idle_kw)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridhelm.controller.planner.check.base import AssetCheck, Flows, Rules
+from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Battery
 
 
@@ -36,5 +37,22 @@ class BatteryCheck(AssetCheck[Battery]):
         if not battery.grid_export:
             yield f"{name} discharges into the grid", no_discharge | (plan.grid_kw >= -slack_kw)
         if hybrid := battery.hybrid:
-            ac_kw = np.abs(power + plan.power_kw.get(hybrid.pv, 0.0))
-            yield f"{name} and {hybrid.pv} exceed max_ac_kw", ac_kw <= hybrid.max_ac_kw + slack_kw
+            ac_kw = np.abs(power + sum(plan.power_kw.get(array, 0.0) for array in hybrid.arrays))
+            yield f"{name} and {', '.join(hybrid.arrays)} exceed max_ac_kw", ac_kw <= hybrid.max_ac_kw + slack_kw
+        if not battery.resale and self.request.site.grid:
+            slack_kwh = slack_kw * self.forecast.hours.cumsum() + slack * battery.capacity_kwh
+            yield f"{name} exports energy that it has bought", self._own_kwh() >= -slack_kwh
+
+    def _own_kwh(self) -> Floats:
+        """Return the most of the site's own energy that the battery can hold after each step."""
+        battery, plan, power, hours = self.asset, self.plan, self.power_kw, self.forecast.hours
+        others = (plan.power_kw[name] for name in self.request.site.batteries if name != self.name)
+        outside_kw, kept = np.array([plan.grid_kw, *others]), (1 - battery.self_discharge_per_hour) ** hours
+        stored_kw = np.maximum(-power - outside_kw.clip(min=0).sum(axis=0), 0) * battery.charge_efficiency
+        exported_kw = np.minimum(power.clip(min=0), -outside_kw.clip(max=0).sum(axis=0)) / battery.discharge_efficiency
+        lowest = np.minimum(battery.soc_min, self.request.state.soc[self.name] * kept.cumprod())
+        usable_kwh = (plan.soc[self.name] - lowest) * battery.capacity_kwh
+        own_kwh = [self.request.state.own_kwh.get(self.name, 0.0)]
+        for share, gain_kwh, most_kwh in zip(kept, (stored_kw - exported_kw) * hours, usable_kwh, strict=True):
+            own_kwh.append(min(own_kwh[-1] * share + gain_kwh, most_kwh))
+        return np.array(own_kwh[1:])

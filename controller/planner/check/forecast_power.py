@@ -24,7 +24,7 @@ class _SeriesCheck(AssetCheck[AssetT]):
         whole = self.sign * self.power_kw >= np.minimum(self.sign * series_kw, self._must_take_kw()) - tolerance.kw
         yield f"{name} cannot be curtailed", whole | tolerance.may_dump
 
-    def _must_take_kw(self) -> float:
+    def _must_take_kw(self) -> Floats | float:
         """Return the power into the bus up to which the asset cannot be curtailed."""
         return np.inf
 
@@ -36,7 +36,11 @@ class LoadCheck(_SeriesCheck[Load]):
 class RenewableCheck(_SeriesCheck[Renewable]):
     sign = 1
 
-    def _must_take_kw(self) -> float:
-        hybrids = (battery.hybrid for battery in self.request.site.batteries.values() if battery.hybrid)
-        inverter_kw = next((hybrid.max_ac_kw for hybrid in hybrids if hybrid.pv == self.name), np.inf)
-        return -np.inf if self.asset.curtailable else inverter_kw
+    def _must_take_kw(self) -> Floats | float:
+        if self.asset.curtailable:
+            return -np.inf
+        for battery in self.request.site.batteries.values():
+            if battery.hybrid and self.name in battery.hybrid.arrays:
+                all_kw = np.abs([self.forecast[n] for n in battery.hybrid.arrays if n in self.plan.power_kw]).sum(0)
+                return np.asarray(abs(self.forecast[self.name]) * battery.hybrid.max_ac_kw / all_kw.clip(min=1e-12))
+        return np.inf

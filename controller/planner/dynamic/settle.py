@@ -28,8 +28,9 @@ def can_settle(request: PlanRequest, parts: SiteParts) -> bool:
     return (
         battery.soc_min < battery.soc_max
         and battery.soc_min - _SOC_TOLERANCE <= soc <= battery.soc_max + _SOC_TOLERANCE
-        and not (battery.hybrid or battery.full_rate_only or battery.full_charge_every)
-        and not (grid and (grid.demand_charge or grid.contract or grid.min_import_kw or grid.min_export_kw))
+        and not (battery.hybrid or battery.full_rate_only or battery.full_charge_every or not battery.resale)
+        and not request.pricing.joins_steps
+        and not (grid and (grid.demand_charges or grid.contract or grid.min_import_kw or grid.min_export_kw))
         and all(isinstance(part, ForecastPowerPart) for part in parts.others.values())
         and all(not each.heat and not has_ramp_limit(each, hours) for each in site.generators.values())
     )

@@ -59,7 +59,7 @@ class _DispatchProgram:
     def __init__(self, request: PlanRequest) -> None:
         self._request = request
         site, self._hours = request.site, request.forecast.hours
-        valuation = Valuation(site, request.forecast)
+        valuation = Valuation(request)
         self._offers = offers = SupplyOffers(request, valuation)
         ramped = [generator for generator in site.generators.values() if generator.ramp_kw_per_hour]
         first = len(offers.names)

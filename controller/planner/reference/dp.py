@@ -57,7 +57,7 @@ def solve(request: PlanRequest) -> Plan:
         scope.refuse("dp", f"more than one battery ({', '.join(site.batteries)})")
     if free := [name for name, generator in site.generators.items() if not generator.is_heat_led]:
         scope.refuse("dp", *(f"generator.{name}, which is not heat-led" for name in free))
-    valuation = Valuation(site, forecast)
+    valuation = Valuation(request)
     offers = SupplyOffers(request, valuation)
     orders = [
         MeritOrder(offers, step, site.grid, offers.low_kw[[step]], offers.high_kw[[step]])

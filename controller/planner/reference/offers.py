@@ -10,7 +10,7 @@ from gridhelm.controller.planner.model import Mask, Values
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import EXPORT_PRICE, GRID, Grid
+from gridhelm.controller.site import GRID, Grid
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,10 @@ def _grid(grid: Grid, request: PlanRequest, valuation: Valuation) -> Iterator[_S
     yield _SupplyOffer(GRID, 0.0, within_kw, price, direction=1)
     if grid.contract:
         yield _SupplyOffer(GRID, 0.0, import_kw - within_kw, price + grid.contract.penalty_per_kwh, direction=1)
-    yield _SupplyOffer(GRID, -export_kw, 0.0, forecast[EXPORT_PRICE], direction=-1)
+    yield _SupplyOffer(GRID, -export_kw, 0.0, valuation.export_price, direction=-1)
     if grid.min_import_kw:
         small_kw, penalty = np.minimum(import_kw, grid.min_import_kw), valuation.margin_penalty
         yield _SupplyOffer(GRID, 0.0, small_kw, price + penalty, penalty=penalty, is_below_min=True)
     if grid.min_export_kw:
         small_kw, penalty = np.minimum(export_kw, grid.min_export_kw), -valuation.margin_penalty
-        yield _SupplyOffer(GRID, -small_kw, 0.0, forecast[EXPORT_PRICE] + penalty, penalty=penalty, is_below_min=True)
+        yield _SupplyOffer(GRID, -small_kw, 0.0, valuation.export_price + penalty, penalty=penalty, is_below_min=True)

@@ -10,8 +10,9 @@ from gridhelm.common.errors import InputError
 from gridhelm.common.tables import Table
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.times import format_time
-from gridhelm.controller.site import Site
+from gridhelm.controller.site import EXPORT_PRICE, IMPORT_PRICE, Site
 from gridhelm.controller.site.asset import Asset
+from gridhelm.controller.site.price import as_in_the_site_file
 
 
 def keys(table: str, names: str) -> frozenset[str]:
@@ -33,9 +34,10 @@ _NOT_PLANNED = frozenset({"supervisor", "mqtt", "http", "files", "weather", "net
     keys("generator", "start_timeout max_start_attempts warm_up cool_down max_run"),
 )
 COMMON = _NOT_PLANNED.union(
-    keys("site", "name timezone currency latitude longitude emission_cost_per_kg"),
+    keys("site", "name timezone currency latitude longitude emission_cost_per_kg holidays"),
     keys("planner", "step horizon replan time_limit gap lost_load_cost_per_kwh soc_levels"),
     _asset_keys("grid", "max_import_kw max_export_kw import_price export_price emissions_kg_per_kwh outages available"),
+    keys("grid", "standing_charge_per_day"),
     keys("grid.contract", "kw penalty_per_kwh"),
     _asset_keys("pv", "rated_kw series curtailable"),
     _asset_keys("wind", "rated_kw series curtailable"),
@@ -58,7 +60,9 @@ HEAT = keys("generator.heat", "per_kwh led").union(
 
 
 def refuse_unmodelled(solver: str, site: Site, modelled: Set[str]) -> None:
-    if features := list(_unmodelled(site, "", "", modelled)):
+    tariffs = [each for key in (IMPORT_PRICE, EXPORT_PRICE) if site.grid for each in site.grid.block_tariffs(key)]
+    blocks = [f"the tiers or allowances of {as_in_the_site_file(each.key)}" for each in tariffs]
+    if features := [*_unmodelled(site, "", "", modelled), *blocks]:
         refuse(solver, *features)
 
 

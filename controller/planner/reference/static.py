@@ -53,7 +53,7 @@ def solve(request: PlanRequest) -> Plan:
         scope.refuse("static", f"more than {_MAX_GENERATORS} generators")
     if free := [name for name, generator in site.generators.items() if generator.heat and not generator.is_heat_led]:
         scope.refuse("static", *(f"generator.{name}.heat without led = true" for name in free))
-    offers = SupplyOffers(request, Valuation(site, forecast))
+    offers = SupplyOffers(request, Valuation(request))
     states = {name: request.state.generator(name) for name in site.generators}
     columns = offers.columns(list(states))
     power_kw, on = np.zeros_like(offers.price), np.zeros((forecast.steps, len(states)), dtype=bool)

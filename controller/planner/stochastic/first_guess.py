@@ -26,7 +26,7 @@ def guess_commitment(request: PlanRequest, parts: SiteParts, deadline: float) ->
     site, steps = request.site, request.forecast.steps
     if not (site.generators and steps <= _MAX_STEPS and can_commit(request) and fits_the_policy(request)):
         return
-    if (site.grid and site.grid.demand_charge) or any(each.shifts_load for each in asset_models(request).values()):
+    if site.demand_charges or any(each.shifts_load for each in asset_models(request).values()):
         return
     unfixed = np.zeros(0, dtype=np.intp)
     if (relaxed := Program(parts.bus.model).relaxation(unfixed, unfixed, deadline)) is None:

@@ -14,7 +14,7 @@ from gridhelm.controller.planner.stochastic.grid_chain import GridChain, grid_ch
 from gridhelm.controller.planner.stochastic.headroom import Headroom
 from gridhelm.controller.planner.stochastic.levels import Levels
 from gridhelm.controller.planner.stochastic.market import Market, grid_market
-from gridhelm.controller.planner.stochastic.peak import accepted_peak_kw, surge_risk
+from gridhelm.controller.planner.stochastic.peak import AcceptedPeak
 from gridhelm.controller.planner.stochastic.persistence import likeness
 from gridhelm.controller.planner.stochastic.policy import Policy
 from gridhelm.controller.planner.stochastic.pool import Pool, pools
@@ -56,22 +56,24 @@ def find_hedge(
     is_sound = not generators and bool(chain.is_up.all()) and keeps_its_reserves(request)
     # A start or an outage concerns all the stored energy at once.
     ranked = pools(request) if is_sound else [Pool(list(site.batteries.values()), request, grid_up=False)]
-    peak_kw = None
-    if site.grid and (charge := site.grid.demand_charge) and charge.per_kw:
-        peak_kw = accepted_peak_kw(request, charge, pools(request), paths.net_kw[:, :-1], weights)
-        market = market.with_peak(peak_kw, charge.per_kw)
-    elif is_sound and not hedge_can_pay(market, paths.net_kw):
+    peaks = [
+        AcceptedPeak(request, each, pools(request), paths.net_kw[:, :-1], weights) for each in request.demand_meters
+    ]
+    charged = [each for each in peaks if each.per_kw and np.isfinite(each.kw).any()]
+    for peak in charged:
+        market = market.with_peak(peak.kw, peak.per_kw)
+    if not charged and is_sound and not hedge_can_pay(market, paths.net_kw):
         return None
     batteries: dict[str, BatteryHedge] = {}
     for place, pool in enumerate(ranked, start=1):
         backups, own_market = ranked[place:], _open_to(market, pool)
         store = Store(pool, forecast.hours, valuation, resolution.energies)
-        if peak_kw is not None:
-            available_kwh = store.energies_kwh + sum(each.start_kwh for each in ranked if each is not pool)
-            store.add_holding_cost(np.outer(forecast.hours, surge_risk(request, peak_kw.item(0), available_kwh)))
+        others_kwh = sum(each.start_kwh for each in ranked if each is not pool)
+        for peak in charged:
+            store.add_holding_cost(peak.surge_cost(store.energies_kwh + others_kwh))
         headroom = Headroom(request, valuation, pool)
         policy = Policy(site, generators, _with_backups(own_market, backups), store, headroom, paths, graph, chain)
-        alike = likeness(paths.net_kw, weights, forecast.hours, keeps_spells=peak_kw is not None)
+        alike = likeness(paths.net_kw, weights, forecast.hours, keeps_spells=bool(charged))
         owed = OwedCharge.of(store, request, valuation)
         path = policy.optimise(weights, alike, _terminal_cost(store, request, valuation), owed)
         levels = Levels(store, own_market, path, paths.net_kw)
@@ -81,7 +83,7 @@ def find_hedge(
         each.name: runs & ~(forecast.grid_up & each.island_only)
         for each, runs in zip(generators, path.on.T, strict=True)
     }
-    return Hedge(batteries, peak_kw, on, path.exports)
+    return Hedge(batteries, [each.kw for each in peaks], on, path.exports)
 
 
 def _graph(
@@ -114,7 +116,8 @@ def _open_to(market: Market, pool: Pool) -> Market:
     return replace(
         market,
         charging_import_kw=market.charging_import_kw * all(each.grid_charging for each in pool.batteries),
-        discharging_export_kw=market.discharging_export_kw * all(each.grid_export for each in pool.batteries),
+        discharging_export_kw=market.discharging_export_kw
+        * all(each.grid_export and each.resale for each in pool.batteries),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.valuation import Valuation
 from gridhelm.controller.series.curve import Floats
-from gridhelm.controller.site import EXPORT_PRICE, MAX_EXPORT, MAX_IMPORT
+from gridhelm.controller.site import MAX_EXPORT, MAX_IMPORT
 
 # A foreseen shortfall is spread over about this many hours, so each kWh of it raises the peak by 1 / hours kW.
 _SHORTFALL_HOURS = 12.0
@@ -68,7 +68,7 @@ def grid_market(request: PlanRequest, valuation: Valuation) -> Market:
     return Market(
         forecast.hours,
         valuation.import_price,
-        np.where(export_kw > 0, forecast[EXPORT_PRICE], 0.0),
+        np.where(export_kw > 0, valuation.export_price, 0.0),
         import_kw,
         export_kw,
         import_kw,

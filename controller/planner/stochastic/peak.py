@@ -14,10 +14,11 @@ import numpy as np
 from gridhelm.controller.planner.model import Mask
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.planner.stochastic.pool import Pool
-from gridhelm.controller.series.calendar import billing_period
+from gridhelm.controller.series.calendar import billing_days, on_the_clock
 from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.times import DAY, HOUR, next_boundary
-from gridhelm.controller.site.grid import DemandCharge
+from gridhelm.controller.site.clock import EVERY_MONTH
+from gridhelm.controller.tariffs.demand import DemandMeter, are_metered, billing_intervals
 
 # The peak must be enough in this share of the scenarios, because a peak that is raised late must be raised further.
 _HORIZON_QUANTILE = 0.7
@@ -30,10 +31,8 @@ _REPLAYS = 7
 _BISECTIONS = 10
 
 
-def accepted_peak_kw(
-    request: PlanRequest, charge: DemandCharge, pools: Sequence[Pool], net_kw: Floats, weights: Floats
-) -> Floats:
-    """Return the peak to accept in each step. `net_kw` is by step and scenario.
+class AcceptedPeak:
+    """The peak to accept under one demand charge. `net_kw` is by step and scenario.
 
     In each billing period,
 
@@ -41,46 +40,84 @@ def accepted_peak_kw(
 
     and it is never below the peak that is already paid for.
     """
-    edges, hours = request.forecast.edges, request.forecast.hours
-    peak_kw, first = np.empty(len(hours)), 0
-    metered_kw = _metered_kw(request, charge, net_kw)
-    while first < len(hours):
-        _, end = billing_period(float(edges[first]), charge.period, request.site.zone)
-        steps = slice(first, int(edges[:-1].searchsorted(end)))
-        paid_kw = 0.0 if first else request.state.peak_kw
-        horizon_kw = _min_peak_kw(pools, metered_kw[steps], hours[steps], paid_kw)
-        peak_kw[steps] = max(
-            float(np.quantile(horizon_kw, _HORIZON_QUANTILE, weights=weights, method="inverted_cdf")),
-            _probable_peak_kw(request, pools, end - edges[first]),
-        )
-        first = steps.stop
-    return peak_kw
 
+    def __init__(
+        self, request: PlanRequest, meter: DemandMeter, pools: Sequence[Pool], net_kw: Floats, weights: Floats
+    ) -> None:
+        self._request, self._meter, self._pools = request, meter, pools
+        charge, zone = meter.charge, request.site.zone
+        edges, hours, self.per_kw = request.forecast.edges, request.forecast.hours, charge.typical_per_kw
+        self._past = self._metered_past(request.forecast.past_net_kw)
+        intervals = billing_intervals(charge, request.site, edges[0], edges[-1])
+        counts = Curve(np.append(intervals.starts, edges[-1]), intervals.are_metered.astype(float)).mean_over(edges) > 0
+        metered_kw = np.where(counts[:, None], self._interval_means_kw(net_kw), -np.inf)
+        peak_kw, first = np.empty(len(hours)), 0
+        for place, first_day in enumerate(intervals.first_days):
+            end = on_the_clock(billing_days(first_day, charge.period)[1], 0, zone)
+            if first < (last := int(edges[:-1].searchsorted(end))):
+                paid_kw = meter.free_above(meter.least_kw(first_day)) if place else meter.free_kw
+                horizon_kw = _min_peak_kw(pools, metered_kw[first:last], hours[first:last], paid_kw)
+                needed_kw = max(
+                    float(np.quantile(horizon_kw, _HORIZON_QUANTILE, weights=weights, method="inverted_cdf")),
+                    self._probable_peak_kw(end - edges[first]),
+                )
+                peak_kw[first:last], first = meter.free_above(needed_kw) if needed_kw > paid_kw else paid_kw, last
+        self.kw: Floats = np.where(counts, peak_kw, np.inf)
+        """By step. It is infinite outside the charge's window."""
 
-def surge_risk(request: PlanRequest, peak_kw: float, stored_kwh: Floats) -> Floats:
-    """Return the expected cost per hour of surges that are too rare to be among the scenarios, for each stored energy.
+    def surge_cost(self, stored_kwh: Floats) -> Floats:
+        """Return the expected cost of surges that are too rare to be among the scenarios, by step and stored energy.
 
-    The model is gridhelm's own. Surges of `above` kW over the peak arrive as a Poisson process, and their duration is
-    exponentially distributed. A surge raises the peak if it outlasts the stored energy:
+        The model is gridhelm's own. Surges of `above` kW over the peak arrive as a Poisson process, and their duration
+        is exponentially distributed. A surge raises the peak if it outlasts the stored energy, so the cost per hour is
 
-        risk = per_kw * above * exp(-stored / (above * mean_surge_hours)) / hours_between_surges
-    """
-    past, charge = request.forecast.past_net_kw, request.site.grid.demand_charge if request.site.grid else None
-    if past is None or charge is None or (above_kw := _surge_kw(past) - peak_kw) <= 0:
-        return np.zeros_like(stored_kwh)
-    outlasts_pool = np.exp(-stored_kwh / (above_kw * _MEAN_SURGE_HOURS))
-    return np.asarray(charge.per_kw * above_kw * outlasts_pool / _HOURS_BETWEEN_SURGES)
+            per_kw * above * exp(-stored / (above * mean_surge_hours)) / hours_between_surges
+        """
+        counts = np.isfinite(self.kw)
+        if self._past is None or (above_kw := _surge_kw(self._past) - self.kw[counts].item(0)) <= 0:
+            return np.zeros((len(counts), len(stored_kwh)))
+        outlasts_pool = np.exp(-stored_kwh / (above_kw * _MEAN_SURGE_HOURS))
+        per_hour = self.per_kw * above_kw * outlasts_pool / _HOURS_BETWEEN_SURGES
+        return np.outer(self._request.forecast.hours * counts, per_hour)
 
+    def _metered_past(self, past: Curve | None) -> Curve | None:
+        """Return the past net load as this meter would have seen it in season. Outside its window, import is free."""
+        charge = self._meter.charge
+        if past is None:
+            return None
+        if charge.interval > past.edges[1] - past.edges[0]:
+            edges = np.arange(past.end, past.start - 1, -charge.interval)[::-1]
+            past = Curve(edges, past.mean_over(edges))
+        counts = are_metered(charge.model_copy(update={"months": EVERY_MONTH}), self._request.site, past.edges[:-1])
+        return Curve(past.edges, np.where(counts | np.isnan(past.values), past.values, -np.inf))
 
-def _metered_kw(request: PlanRequest, charge: DemandCharge, net_kw: Floats) -> Floats:
-    """Return the mean net load of each step's demand interval, so that a short spike counts as it does on the bill."""
-    edges, hours = request.forecast.edges, request.forecast.hours
-    first_end = next_boundary(edges[0], charge.interval, request.site.zone)
-    _, starts, interval = np.unique((edges[:-1] - first_end) // charge.interval, return_index=True, return_inverse=True)
-    energy_kwh, spans = np.add.reduceat(net_kw * hours[:, None], starts), np.add.reduceat(hours, starts)
-    energy_kwh[0] += request.state.interval_import_kwh
-    spans[0] = max(spans[0], charge.interval / HOUR)
-    return np.asarray((energy_kwh / spans[:, None])[interval])
+    def _interval_means_kw(self, net_kw: Floats) -> Floats:
+        """Return the mean net load of each step's demand interval, so that a spike counts as it does on the bill."""
+        edges, hours, length = self._request.forecast.edges, self._request.forecast.hours, self._meter.charge.interval
+        first_end = next_boundary(edges[0], length, self._request.site.zone)
+        _, starts, interval = np.unique((edges[:-1] - first_end) // length, return_index=True, return_inverse=True)
+        energy_kwh, spans = np.add.reduceat(net_kw * hours[:, None], starts), np.add.reduceat(hours, starts)
+        energy_kwh[0] += self._meter.interval.kwh
+        spans[0] = max(spans[0], length / HOUR)
+        return np.asarray((energy_kwh / spans[:, None])[interval])
+
+    def _probable_peak_kw(self, seconds: float) -> float:
+        """Return the peak that the rest of the billing period will probably need, by historical simulation.
+
+        It replays stretches of the recent past that are as long as the rest of the period.
+        """
+        if (past := self._past) is None:
+            return 0.0
+        step = float(past.edges[1] - past.edges[0])
+        steps_a_day, known_kw = max(round(DAY / step), 1), past.values[~np.isnan(past.values)]
+        if not (days := len(known_kw) // steps_a_day):
+            return 0.0
+        known_kw = np.minimum(known_kw, _surge_kw(past))
+        starts = steps_a_day * (np.arange(_REPLAYS) * days // _REPLAYS)
+        steps = np.arange(min(np.ceil(seconds / step), len(known_kw)), dtype=np.intp)
+        replays_kw = known_kw.take(steps[:, None] + starts, mode="wrap")
+        needed_kw = _min_peak_kw(self._pools, replays_kw, np.full(len(steps), step / HOUR), 0.0, starts_full=True)
+        return _PERIOD_SHARE * float(np.quantile(needed_kw, _PERIOD_QUANTILE))
 
 
 def _surge_kw(past: Curve) -> float:
@@ -89,25 +126,6 @@ def _surge_kw(past: Curve) -> float:
     daily_kw = np.zeros(days[0] + 2)
     np.fmax.at(daily_kw, days, past.values)
     return float(np.sort(daily_kw)[-2])
-
-
-def _probable_peak_kw(request: PlanRequest, pools: Sequence[Pool], seconds: float) -> float:
-    """Return the peak that the rest of the billing period will probably need, by historical simulation.
-
-    It replays stretches of the recent past that are as long as the rest of the period.
-    """
-    if (past := request.forecast.past_net_kw) is None:
-        return 0.0
-    step = float(past.edges[1] - past.edges[0])
-    steps_a_day, known_kw = max(round(DAY / step), 1), past.values[~np.isnan(past.values)]
-    if not (days := len(known_kw) // steps_a_day):
-        return 0.0
-    known_kw = np.minimum(known_kw, _surge_kw(past))
-    starts = steps_a_day * (np.arange(_REPLAYS) * days // _REPLAYS)
-    steps = np.arange(min(np.ceil(seconds / step), len(known_kw)), dtype=np.intp)
-    replays_kw = known_kw.take(steps[:, None] + starts, mode="wrap")
-    needed_kw = _min_peak_kw(pools, replays_kw, np.full(len(steps), step / HOUR), 0.0, starts_full=True)
-    return _PERIOD_SHARE * float(np.quantile(needed_kw, _PERIOD_QUANTILE))
 
 
 def _min_peak_kw(

@@ -25,7 +25,9 @@ def fits_the_policy(request: PlanRequest) -> bool:
     site, forecast, grid = request.site, request.forecast, request.site.grid
     if not site.batteries or (grid and (grid.min_import_kw or grid.min_export_kw)):
         return False
-    if grid and grid.demand_charge and not (forecast.grid_up.all() and keeps_its_reserves(request)):
+    if request.pricing.joins_steps or _may_sell_own_energy(request):
+        return False
+    if site.demand_charges and not (forecast.grid_up.all() and keeps_its_reserves(request)):
         return False
     if not can_commit(request) and (forecast.outages or not forecast.grid_up.all()):
         return False
@@ -44,7 +46,7 @@ def needs_resting_generators(request: PlanRequest) -> bool:
     Under a demand charge, that is because the peak to accept is what the batteries alone can hold.
     """
     site = request.site
-    return bool(site.generators) and (not can_commit(request) or bool(site.grid and site.grid.demand_charge))
+    return bool(site.generators) and (not can_commit(request) or bool(site.demand_charges))
 
 
 def keeps_its_reserves(request: PlanRequest) -> bool:
@@ -72,6 +74,12 @@ def hedge_can_pay(market: Market, net_kw: Floats) -> bool:
     )
 
 
+def _may_sell_own_energy(request: PlanRequest) -> bool:
+    """Return whether a battery without `resale` could gain by export. The policy knows only whether it may export."""
+    has_account = any(each.grid_export and not each.resale for each in request.site.batteries.values())
+    return has_account and bool(np.ptp(request.pricing.sold.marginal_price))
+
+
 def _pools_well(request: PlanRequest) -> bool:
     """Return whether one store is a fair model of the batteries. A generator would cycle a small, fast one alone."""
     batteries = [each for each in request.site.batteries.values() if each.soc_min < each.soc_max]
@@ -89,5 +97,5 @@ def _fits_in_a_store(battery: Battery, request: PlanRequest) -> bool:
         and battery.soc_min - _SOC_MARGIN <= request.state.soc[battery.name] <= battery.soc_max + _SOC_MARGIN
         and not battery.full_rate_only
         and not (every and every < end - start)
-        and not (hybrid and np.max(forecast.values.get(hybrid.pv, 0.0)) > hybrid.max_ac_kw)
+        and not (hybrid and np.max(hybrid.pv_kw(forecast.values)) > hybrid.max_ac_kw)
     )

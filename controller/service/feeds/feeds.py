@@ -4,6 +4,7 @@ import contextlib
 import logging
 from collections import Counter
 from collections.abc import AsyncIterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from gridhelm.common.clock import Clock
@@ -19,6 +20,7 @@ from gridhelm.controller.service.feeds.files import FileWatch
 from gridhelm.controller.service.feeds.pushed import Inbox
 from gridhelm.controller.site import Site
 from gridhelm.controller.site.feed import Feed, HttpFeed, MqttFeed, Pushed
+from gridhelm.controller.site.price import as_in_the_site_file
 from gridhelm.drivers.mqtt.connection import BrokerConnection
 
 log = logging.getLogger(__name__)
@@ -45,7 +47,9 @@ class Feeds:
             for key, source in site.sources.items()
             if isinstance(source, Pushed)
         }
-        self.http_receivers = {k: box.accept for k, box in self._inboxes.items() if isinstance(box.source, HttpFeed)}
+        by_http = {key: box for key, box in self._inboxes.items() if isinstance(box.source, HttpFeed)}
+        self.http_receivers = {as_in_the_site_file(key): box.accept for key, box in by_http.items()}
+        self._slots = site.slots
         self._broker: BrokerConnection | None = None
         for query in asked:
             _warn_of_currency(site, query)
@@ -88,16 +92,19 @@ class Feeds:
 
     def _pushed_states(self, now: float) -> dict[str, FeedState]:
         link_error = self._broker.error if self._broker else None
-        return {
-            key: inbox.state(now, None if key in self.http_receivers else link_error)
+        states = {
+            key: inbox.state(now, link_error if isinstance(inbox.source, MqttFeed) else None)
             for key, inbox in self._inboxes.items()
         }
+        for key in self._slots:  # it is no fault that there is no slot
+            states[key] = replace(states[key], condition="cached" if states[key].error else "live")
+        return states
 
 
 def check_feeds(site: Site) -> None:
     """Raise an `InputError` that names each feed that does not fit the site. No secret is read."""
     problems = []
-    for key, source in site.sources.items():
+    for key, source in ((as_in_the_site_file(key), each) for key, each in site.sources.items()):
         if isinstance(source, MqttFeed) and not site.mqtt:
             problems.append(f'{key}: source = "mqtt" needs a broker; add [mqtt] with its url')
         if isinstance(source, HttpFeed) and not site.http.token:

@@ -119,5 +119,5 @@ def _limits_kw(tick: Tick, battery: Battery, derating: Derating) -> tuple[float,
     if reading.max_discharge_kw is not None:
         discharge_kw = min(discharge_kw, abs(reading.max_discharge_kw))
     if hybrid := battery.hybrid:
-        discharge_kw = min(discharge_kw, hybrid.max_ac_kw - tick.power.get(hybrid.pv, 0.0))
+        discharge_kw = min(discharge_kw, hybrid.max_ac_kw - hybrid.pv_kw(tick.power))
     return charge_kw, discharge_kw

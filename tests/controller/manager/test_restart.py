@@ -45,11 +45,11 @@ def test_the_peak_and_its_interval_survive_a_restart_and_end_with_the_month(tmp_
     for start, peak_kw in [(0, 2), (600, 4)]:
         with Run(site, tmp_path, MIDNIGHT + start) as run:
             run.tick(300, grid_kw=12)
-            assert run.request().state.peak_kw == pytest.approx(peak_kw)
+            assert run.request().demand_meters[0].peak_kw == pytest.approx(peak_kw)
     for changed, start, peak_kw in [(site, DAY, 4), (site, 30 * DAY, 0), (site_of(peak_so_far_kw=3), 31 * DAY, 3)]:
         with Run(changed, tmp_path, MIDNIGHT + start) as run:
             run.tick()
-            assert run.request().state.peak_kw == pytest.approx(peak_kw)
+            assert run.request().demand_meters[0].peak_kw == pytest.approx(peak_kw)
 
 
 def test_timers_and_jobs_resume_and_lost_assets_do_no_harm(tmp_path):
@@ -78,7 +78,7 @@ def test_unreadable_timers_begin_anew(tmp_path):
     query(tmp_path, "UPDATE state SET body = '{\"generators\": 5'")
     with Run(site_of(), tmp_path, MIDNIGHT + HOUR) as run:
         run.tick()
-        assert run.request().state.peak_kw == pytest.approx(2)
+        assert run.request().demand_meters[0].peak_kw == pytest.approx(2)
 
 
 def test_after_a_boot_in_1970_history_and_peak_are_kept_and_rows_get_their_true_dates(tmp_path):
@@ -86,11 +86,11 @@ def test_after_a_boot_in_1970_history_and_peak_are_kept_and_rows_get_their_true_
         run.tick(HOUR, grid_kw=8)
     with Run(site_of(), tmp_path, 0) as run:
         assert "clock" in run.tick(120).alarms
-        assert run.request().state.peak_kw == pytest.approx(8)
+        assert run.request().demand_meters[0].peak_kw == pytest.approx(8)
         run.time = MIDNIGHT + 120
         assert "clock" not in run.tick().alarms
         request = run.request()
-    assert (request.forecast.edges[0], request.state.peak_kw) == (MIDNIGHT + 120, pytest.approx(8))
+    assert (request.forecast.edges[0], request.demand_meters[0].peak_kw) == (MIDNIGHT + 120, pytest.approx(8))
     assert request.forecast["house"][22] == pytest.approx(8, rel=0.25)
     assert minutes(tmp_path) == [*range(-120, -60), 0, 1]
 
@@ -103,7 +103,7 @@ def test_a_jump_and_back_leaves_no_trace(tmp_path, jump):
             run.manager.accept(make_plan(run.manager.plan_request()))
             run.time += change
             run.tick(120)
-        assert run.request().state.peak_kw == pytest.approx(8)
+        assert run.request().demand_meters[0].peak_kw == pytest.approx(8)
     assert minutes(tmp_path) == list(range(34))
     assert [kw for (kw,) in query(tmp_path, "SELECT kw FROM peaks")] == pytest.approx([8])
 
@@ -117,7 +117,7 @@ def test_a_new_time_is_believed_after_an_hour_and_even_a_wrong_one_wipes_nothing
             assert "clock" not in run.tick(10).alarms
         request = run.request()
     assert request.forecast["house"][21] == pytest.approx(8, rel=0.25)
-    assert request.state.peak_kw == pytest.approx(8)
+    assert request.demand_meters[0].peak_kw == pytest.approx(8)
 
 
 def test_a_rejected_plan_leaves_the_last_good_one(tmp_path):

@@ -7,6 +7,8 @@ import numpy as np
 from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.planner.planner import make_plan
 from gridhelm.controller.planner.request import PlanRequest, State
+from gridhelm.controller.tariffs.demand import demand_meters
+from gridhelm.controller.tariffs.usage import Usage
 from tests.support import MIDNIGHT, battery, grid, make_site
 
 KONG_STORE = battery(
@@ -52,13 +54,17 @@ def planned(*series, **options):
     return make_plan(make_request(*series, **options))
 
 
-def site_request(tables, series, *, hours=None, start=MIDNIGHT, **state):
+def site_request(tables, series, *, hours=None, start=MIDNIGHT, interval_import_kwh=0, **state):
     """Any tables, with values for each series key that they leave open. `state` changes the initial one."""
     site = make_site(**tables)
     hours = np.ones(max(np.size(values) for values in series.values())) if hours is None else hours
     values = {key: np.full(len(hours), series.get(key, source), float) for key, source in site.sources.items()}
     forecast = Forecast(start + 3600 * np.append(0.0, np.cumsum(hours)), values)
-    return PlanRequest(site, forecast, replace(State.initial(site), **state))
+    usage = Usage()
+    for meter in demand_meters(site, usage):
+        meter.move_to(start)
+        meter.interval.kwh = interval_import_kwh
+    return PlanRequest(site, forecast, replace(State.initial(site), usage=usage, **state))
 
 
 def site_plan(tables, series, **options):

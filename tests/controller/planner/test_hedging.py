@@ -132,7 +132,7 @@ def test_the_peak_that_the_month_will_need_is_accepted_from_the_start():
     # Every day had 10 kW for 4 hours. With 6.4 of its 8 kWh the battery holds 8.4 kW, of which 85% is taken.
     request = over(make_request(0.2, load=[1] * 6, store=STORE, limits=CHARGE), [[1] * 6, [1] * 6])
     peaks = [
-        make_schedule(each, make_plan(each)).slots[0].peak_kw
+        make_schedule(each, make_plan(each)).slots[0].peaks_kw[0]
         for each in (request, with_past(request, [10] * 4 + [0] * 20))
     ]
     assert peaks == pytest.approx([1, 0.85 * 8.4], abs=0.02)
@@ -141,18 +141,18 @@ def test_the_peak_that_the_month_will_need_is_accepted_from_the_start():
 def test_one_faulty_reading_sets_no_peak():
     request = with_past(over(make_request(0.2, load=[1] * 6, store=STORE, limits=CHARGE), [[1] * 6] * 2), [1] * 24)
     request.forecast.past_net_kw.values[100] = 500
-    assert make_plan(request).hedge.peak_kw[0] == pytest.approx(1, abs=0.01)
+    assert make_plan(request).hedge.peaks_kw[0][0] == pytest.approx(1, abs=0.01)
 
 
 def test_a_short_spike_counts_by_its_energy():
     load = [7, 1, 1]
     request = make_request(0.2, load=load, store=STORE, limits=CHARGE, hours=[1 / 60, 59 / 60, 1])
-    assert make_plan(over(request, [load, load])).hedge.peak_kw[0] == pytest.approx(1.1, abs=0.01)
+    assert make_plan(over(request, [load, load])).hedge.peaks_kw[0][0] == pytest.approx(1.1, abs=0.01)
 
 
 def test_a_reserve_is_kept_for_surges_that_no_scenario_shows():
-    request = over(make_request(0.2, load=[1] * 6, store=STORE | {"soc_initial": 0.5}, limits=CHARGE), [[1] * 6] * 2)
-    request = replace(request, state=replace(request.state, peak_kw=2.0))
+    paid = {"demand_charge": CHARGE["demand_charge"] | {"peak_so_far_kw": 2}}
+    request = over(make_request(0.2, load=[1] * 6, store=STORE | {"soc_initial": 0.5}, limits=paid), [[1] * 6] * 2)
     assert make_plan(request).power_kw["store"][0] == pytest.approx(1)
     assert make_plan(with_past(request, [6] + [1] * 23)).power_kw["store"][0] <= 0
 

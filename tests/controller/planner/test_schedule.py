@@ -38,4 +38,4 @@ def test_import_is_compared_at_its_price_with_emissions():
 def test_each_billing_period_has_its_own_peak():
     tables = {"grid": grid(demand_charge={"per_kw": 1, "interval": "2h", "period": "day"})}
     found = slots(tables, {"house": [4, 1, 3, 0]}, start=MIDNIGHT - 3600, interval_import_kwh=2)
-    assert [slot.peak_kw for slot in found] == pytest.approx([3, 2, 2, 2])
+    assert [slot.peaks_kw[0] for slot in found] == pytest.approx([3, 2, 2, 2])

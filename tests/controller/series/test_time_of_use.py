@@ -5,13 +5,14 @@ import pytest
 
 from gridhelm.controller.series.time_of_use import time_of_use_over
 from gridhelm.controller.series.times import parse_time
-from gridhelm.controller.site.series import TimeOfUse
+from gridhelm.controller.site.time_of_use import TimeOfUse
+from tests.support import grid, make_site
 
 
 def hourly_prices(periods, start="2025-06-02", hours=4, zone="Europe/Berlin"):
     tariff = TimeOfUse(default=1, periods=[dict(zip(("from", "to", "price"), row, strict=True)) for row in periods])
     edges = parse_time(start, ZoneInfo(zone)) + 3600 * np.arange(hours + 1.0)
-    return pytest.approx(time_of_use_over(tariff, edges, ZoneInfo(zone)).tolist())
+    return pytest.approx(time_of_use_over(tariff, edges, make_site(site={"timezone": zone}, grid=grid())).tolist())
 
 
 @pytest.mark.parametrize("zone", ["UTC", "Europe/Berlin", "Asia/Kathmandu", "America/St_Johns"])
@@ -50,4 +51,4 @@ def test_a_period_belongs_to_the_local_day_and_month_in_which_it_begins(when, st
     zone = ZoneInfo("Pacific/Auckland")
     tariff = TimeOfUse(default=1, periods=[{"from": "23:00", "to": "01:00", "price": 2} | when])
     edges = parse_time(start, zone) + 3600 * np.arange(5.0)
-    assert time_of_use_over(tariff, edges, zone) == pytest.approx(prices)
+    assert time_of_use_over(tariff, edges, make_site(site={"timezone": zone.key}, grid=grid())) == pytest.approx(prices)

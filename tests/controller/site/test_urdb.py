@@ -33,7 +33,7 @@ def site_with(tmp_path, document, **grid):
 def test_prices_follow_month_day_and_hour(tmp_path, time, price):
     site = site_with(tmp_path, {"items": [RATE]})
     edges = parse_time(time, site.zone) + np.array([0, 3600])
-    assert time_of_use_over(site.grid.import_price, edges, site.zone) == pytest.approx([price])
+    assert time_of_use_over(site.grid.import_price, edges, site) == pytest.approx([price])
 
 
 def test_the_demand_charge_is_taken_and_the_rest_is_named(tmp_path):

@@ -75,11 +75,11 @@ async def test_the_daemon_goes_on_where_a_release_left_off(folder, caplog):
     rig = Rig()
     async with rig.accounting.persisting(folder):
         decision = rig.tick(MIDNIGHT + HOUR + 30, 0, grid_kw=3, soc=0.4)
-        state = rig.manager.plan_request().state
+        state = (request := rig.manager.plan_request()).state
     assert not [record for record in caplog.records if record.levelname != "INFO"]
     assert not [key for key in decision.alarms if key.startswith(("store", "clock"))]
     assert decision.mode == "contingency"
-    assert state.peak_kw == pytest.approx(4)
+    assert request.demand_meters[0].peak_kw == pytest.approx(4)
     assert (state.generators["diesel"].on, state.generators["diesel"].seconds) == (True, HOUR + 30)
     assert state.jobs["car"].energy_kwh == pytest.approx(7)
     assert state.seconds_since_full == {"bank": HOUR + 30}

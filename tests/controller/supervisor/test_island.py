@@ -190,7 +190,7 @@ def test_the_demand_peak_is_held_between_plans():
         battery={"store": store},
         load={"house": {}},
     )
-    slot = Slot(batteries={"store": BatteryInstruction(floor_soc=1)}, peak_kw=0)
+    slot = Slot(batteries={"store": BatteryInstruction(floor_soc=1)}, peaks_kw=[0])
     loop.supervisor.policy.schedule = Schedule([MIDNIGHT, MIDNIGHT + 3600], [slot])
     assert loop.run(50)["store"] == pytest.approx(0)
     loop.run(550)

@@ -56,11 +56,11 @@ def test_load_is_shed_from_the_lowest_priority_up():
 
 def test_the_battery_makes_up_for_the_start_of_a_billing_interval():
     charge = {"per_kw": 10, "interval": "1h", "peak_so_far_kw": 8}
-    slot = Slot(batteries={"store": BatteryInstruction(floor_soc=1)}, peak_kw=0)
+    slot = Slot(batteries={"store": BatteryInstruction(floor_soc=1)}, peaks_kw=[0])
     policy = policy_for(slot, grid=grid(demand_charge=charge), battery={"store": battery()}, load={"house": {}})
     assert step(policy, {"house": 6}, seconds=1800)["store"] == 0
     assert step(policy, {"house": 13}, 0.5, seconds=1800)["store"] == pytest.approx(3)
-    assert policy.demand.peak_kw == pytest.approx(8)
+    assert policy.bill.demand[0].peak_kw == pytest.approx(8)
 
 
 @pytest.mark.parametrize(("switch", "instruction", "battery_kw"), [("grid_charging", -5, -2), ("grid_export", 5, 0)])

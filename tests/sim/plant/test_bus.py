@@ -56,7 +56,14 @@ def test_the_bill_by_kind():
     bus = after_one_step(
         {"diesel": 10}, {"house": 18}, 2, site=about, grid=tariff, generator={"diesel": diesel}, load=HOUSE
     )
-    costs = {"import": 4.8, "demand_charge": 30, "contract_penalty": 2, "fuel": 2 * (1 + 2 + 1), "starts": 7}
+    costs = {
+        "import": 4.8,
+        "demand_charge": 30,
+        "standing_charge": 0,
+        "contract_penalty": 2,
+        "fuel": 2 * (1 + 2 + 1),
+        "starts": 7,
+    }
     assert bus.totals.costs == pytest.approx(costs | {"emissions": 2.8, "export": 0, "wear": 0})
     assert bus.totals.cost == pytest.approx(54.6)
     assert bus.totals.emissions_kg == pytest.approx({"co2": 28, "nox": 0.2})

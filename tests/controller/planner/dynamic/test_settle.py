@@ -60,7 +60,7 @@ def random_request(seed):
 
 
 def parts_of(request):
-    valuation = Valuation(request.site, request.forecast)
+    valuation = Valuation(request)
     return SiteParts(request, Bus(Model(valuation.price_scale), request.forecast, valuation))
 
 
