@@ -43,7 +43,7 @@ class SiteParts:
         bus.close()
         if grid:
             grid.finish()
-            forbid_resale(batteries, grid, bus, request.state.own_kwh)
+            forbid_resale(batteries, grid, bus, request.state.own_kwh, models.values())
         self._fix_binaries(hedge)
         has_reserve = site.planner.spinning_reserve is not None
         self.reserve = ReserveRequirement(request, bus, batteries, generators) if has_reserve else None

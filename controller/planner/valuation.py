@@ -10,11 +10,13 @@ from datetime import datetime
 
 import numpy as np
 
+from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.planner.curves import fuel_per_hour, usual_wear
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.times import DAY, HOUR
 from gridhelm.controller.site import Battery, Generator, Load
+from gridhelm.controller.tariffs.demand import DemandMeter
 
 _MIN_LOST_LOAD_COST = 10.0
 _LOST_LOAD_MULTIPLE = 100.0
@@ -45,6 +47,7 @@ class Valuation:
         self.import_price: Floats = pricing.bought.marginal_price + self.emission_price
         """The price of one more imported kWh, including the cost of its emissions."""
         self.export_price: Floats = pricing.sold.marginal_price
+        self._to_shave_kw = max((_to_shave_kw(meter, forecast) for meter in request.demand_meters), default=0.0)
         ahead = forecast.edges[:-1] - forecast.edges[0]
         self.outage_probability: Floats = 1 / (1 + request.grid_may_return * ahead / _MEDIAN_OUTAGE)
         """The probability that a failed grid is still down at each step. It is 1 if no return is expected."""
@@ -102,7 +105,7 @@ class Valuation:
 
     def peak_shaving_kwh(self, battery: Battery) -> float:
         """Return the stored energy to which `peak_shaving_value` applies."""
-        return _PEAK_HOURS * battery.max_discharge_kw / battery.discharge_efficiency
+        return _PEAK_HOURS * min(battery.max_discharge_kw, self._to_shave_kw) / battery.discharge_efficiency
 
     def price_after_horizon(self, energy_kwh: float, max_kw: float) -> float:
         """Return slightly less than this energy would cost after the plan, but at least the usual export price."""
@@ -147,6 +150,14 @@ class Valuation:
         order = prices.argsort()
         used = np.diff(np.minimum(hours[order].cumsum(), needed), prepend=0.0)
         return float(prices[order] @ used) / needed
+
+
+def _to_shave_kw(meter: DemandMeter, forecast: Forecast) -> float:
+    """Return how far a peak may go above what is paid for. Below a floor or within a step, the recent past tells."""
+    free_kw, past = meter.free_above(meter.paid_kw), forecast.past_net_kw
+    if past is None or free_kw <= meter.peak_kw or np.isnan(past.values).all():
+        return math.inf
+    return max(float(np.nanmax(past.values)) - free_kw, 0.0)
 
 
 def _median(prices: Floats) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from gridhelm.common.tables import Fraction, Number, Table
 from gridhelm.controller.site import feed
@@ -40,6 +40,8 @@ def with_base_apart(given: Any) -> Any:
     if _is_by_clock(given) and (others := [key for key in ("column", "source", "file") if key in given]):
         advice = f"to charge one on top of the other, write {others[0]} = ..., add = {{ default = ... }}"
         raise ValueError(f"{others[0]} and {min(_CLOCK_KEYS & given.keys())} each set the price; {advice}")
+    if _is_by_clock(given) and "up_to_kwh" in given:
+        raise ValueError("up_to_kwh belongs in one of the periods, as a daily allowance, or in one of the tiers")
     if own or _is_by_clock(given) or isinstance(given.get("add"), Mapping | str):
         own |= given.keys() & {"add", "tax"}
     if not own:
@@ -75,6 +77,13 @@ class Composed(Table):
     """The tax rate on the sum, from 0 to 1."""
     zero_when_negative: "Price | None" = None
     """A price, usually the spot price. While it is below 0, the whole price is 0."""
+
+    @field_validator("zero_when_negative", mode="before")
+    @classmethod
+    def _is_a_series(cls, given: Any) -> Any:
+        if isinstance(given, int | float):
+            raise ValueError('name the price that may be negative: its column, like "spot", or its feed')
+        return given
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

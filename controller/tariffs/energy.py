@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 
-from gridhelm.controller.series.calendar import billing_days
+from gridhelm.controller.series.calendar import billing_days, on_the_clock
 from gridhelm.controller.series.times import DAY, HOUR, next_boundary
 from gridhelm.controller.site import EXPORT_PRICE, IMPORT_PRICE, Site
 from gridhelm.controller.tariffs.blocks import Counters, Ladder, ladders
@@ -72,6 +72,7 @@ class EnergyMeter:
         """Record a power that lasted for `seconds` from `time`. Energy whose price is not known is only counted."""
         self.move_to(time)
         end = time + seconds
+        self._count_time(time, seconds)
         if not self._netting:
             self._settle(time, end, grid_kw * seconds / HOUR, values)
             return
@@ -90,7 +91,7 @@ class EnergyMeter:
 
     def move_to(self, time: float) -> None:
         if not self._is_seeded:
-            self._seed(datetime.fromtimestamp(time, self._zone).date())
+            self._seed(time)
         interval = self._usage.intervals.get(NETTING)
         if interval and not interval.start - HOUR <= time < interval.end:
             del self._usage.intervals[NETTING]
@@ -106,12 +107,22 @@ class EnergyMeter:
                 total += block.difference * _counted(timetable.ladder, values)
         return total
 
-    def _seed(self, today: date) -> None:
-        self._is_seeded = True
+    def _count_time(self, time: float, seconds: float) -> None:
+        today = datetime.fromtimestamp(time, self._zone).date()
+        for ladder in self.ladders:
+            periods, (first_day, _) = self._seconds(ladder), billing_days(today, ladder.tier_period)
+            periods[first_day] = record_of(periods, first_day, 0.0) + seconds
+
+    def _seconds(self, ladder: Ladder) -> dict[date, float]:
+        return self._usage.counted_seconds.setdefault(ladder.name, {})
+
+    def _seed(self, time: float) -> None:
+        self._is_seeded, today = True, datetime.fromtimestamp(time, self._zone).date()
         for ladder in self.ladders:
             if self._usage.take_seed(ladder.name, ladder.used_so_far_kwh):
                 periods, (first_day, _) = self._periods(ladder.name), billing_days(today, ladder.tier_period)
                 periods[first_day] = max(record_of(periods, first_day, 0.0), ladder.used_so_far_kwh)
+                self._seconds(ladder)[first_day] = time - on_the_clock(first_day, 0, self._zone)
 
     def _periods(self, name: str) -> dict[date, float]:
         return self._usage.used_kwh.setdefault(name, {})

@@ -31,12 +31,14 @@ class Usage:
     """The daily peaks that are billed, by demand charge, billing period and day."""
     used_kwh: dict[str, dict[date, float]] = field(default_factory=dict)
     """The energy that has been counted, by counter and billing period."""
+    counted_seconds: dict[str, dict[date, float]] = field(default_factory=dict)
+    """For how long each tariff's tiers have been counting, by billing period."""
     intervals: dict[str, OpenInterval] = field(default_factory=dict)
     seeds: dict[str, float] = field(default_factory=dict)
     """The site file's figures for the time before the start. They must not count again in a later period."""
 
     def copy(self) -> Self:
-        return deepcopy(self) if self.peaks_kw or self.used_kwh or self.intervals or self.seeds else type(self)()
+        return type(self)() if self == type(self)() else deepcopy(self)
 
     def take_seed(self, name: str, figure: float) -> bool:
         """Return whether the site file's figure is new, and so has to be counted now."""

@@ -95,6 +95,8 @@ def _describe(error: ErrorDetails) -> str:
             cause = f"unknown key; the nearest known key is {nearest[0]}" if nearest else "unknown key"
         case "missing":
             cause = "this key is required"
+        case "too_short" if not error["input"]:
+            cause = "the list is empty"
         case "value_error":
             cause = str(error["ctx"]["error"])
         case "model_type" | "dict_type":

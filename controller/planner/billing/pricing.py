@@ -136,7 +136,9 @@ class Pricing:
             _by_counter(spans, np.bincount(span, kw[interval] * hours, len(spans)).astype(float))
             for kw in self._trade_kw(sign)
         )
-        readings_kwh = {each: self._final_reading_kwh(each, expected_kwh[each[:2]]) for each in set().union(*spans)}
+        readings_kwh = {
+            each: self._final_reading_kwh(ladder, each, expected_kwh[each[:2]]) for each in set().union(*spans)
+        }
         differences = [
             next((block.difference for each in counters if (block := each.block_at(readings_kwh[each]))), 0.0)
             for counters in spans
@@ -171,13 +173,15 @@ class Pricing:
     def _is_foreseen(self, counter: Counter) -> bool:
         return self._looks_ahead and counter.period != "day"
 
-    def _final_reading_kwh(self, counter: Counter, planned_kwh: float) -> float:
+    def _final_reading_kwh(self, ladder: Ladder, counter: Counter, planned_kwh: float) -> float:
         """Return what a counter is expected to read in the end. After the plan, it goes on at its pace so far."""
         reading_kwh = counter.reading_kwh(self._usage.used_kwh) + planned_kwh
         if not self._is_foreseen(counter):
             return reading_kwh
         start, end = (on_the_clock(day, 0, self._site.zone) for day in billing_days(counter.first_day, counter.period))
-        return reading_kwh * (end - start) / (min(self.edges.item(-1), end) - start)
+        planned_from, planned_until = self.edges[[0, -1]].clip(start, end).tolist()
+        counted = self._usage.counted_seconds.get(ladder.name, {}).get(counter.first_day, 0.0)
+        return float(reading_kwh * (1 + (end - planned_until) / max(counted + planned_until - planned_from, HOUR)))
 
     def _trade_kw(self, sign: int) -> tuple[Floats, Floats]:
         """Return the expected and the highest import (`sign` 1) or export (-1) in each billing interval."""

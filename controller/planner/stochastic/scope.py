@@ -25,7 +25,9 @@ def fits_the_policy(request: PlanRequest) -> bool:
     site, forecast, grid = request.site, request.forecast, request.site.grid
     if not site.batteries or (grid and (grid.min_import_kw or grid.min_export_kw)):
         return False
-    if request.pricing.joins_steps or _may_sell_own_energy(request):
+    # The policy knows only marginal prices. A demand peak matters more than netting or the tiers of export do.
+    needs_exact_prices = request.pricing.bought.open_blocks if site.demand_charges else request.pricing.joins_steps
+    if needs_exact_prices or _may_sell_own_energy(request):
         return False
     if site.demand_charges and not (forecast.grid_up.all() and keeps_its_reserves(request)):
         return False

@@ -29,6 +29,9 @@ def by_clock(**period):
         ({"import_price": by_clock(form="1:00") | {"tax": 0.2}}, "grid.import_price.periods[1].form: unknown key"),
         ({"import_price": {"add": by_clock(), "tax": 19}}, "grid.import_price.tax: should be less than or equal to 1"),
         ({"export_price": {"default": 0, "zero_if_negative": "spot"}}, "the nearest known key is zero_when_negative"),
+        ({"export_price": {"default": 0, "zero_when_negative": True}}, "zero_when_negative: name the price"),
+        ({"import_price": {"default": 0.3, "up_to_kwh": 5}}, "grid.import_price: up_to_kwh belongs in"),
+        ({"import_price": by_clock(months=[])}, "grid.import_price.periods[1].months: the list is empty"),
         ({"netting": "7min"}, "grid.netting: must divide a day evenly"),
         (
             {"demand_charge": {"per_kw": 1, "from": "7:10"}},

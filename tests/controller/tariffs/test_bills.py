@@ -1,5 +1,6 @@
 """Bills that were worked by hand. Each holds for a plan, and for the plant that follows the daemon's own logic."""
 
+import math
 from typing import NamedTuple
 
 import pytest
@@ -7,7 +8,9 @@ import pytest
 from gridhelm import backtest, plan
 from gridhelm.controller.forecast.forecast import forecast_from_series
 from gridhelm.controller.planner.request import PlanRequest, State
+from gridhelm.controller.planner.search import solve_relaxation
 from gridhelm.controller.series.times import parse_time
+from tests.controller.planner.dynamic.test_settle import parts_of
 from tests.support import MIDNIGHT, battery, grid, make_series, make_site
 
 HOUSE, ROOF = {"house": {}}, {"roof": {"rated_kw": 10}}
@@ -203,12 +206,25 @@ def test_the_supervisor_exports_only_the_sun_that_the_battery_has_stored(tick):
     assert result.strategies["gridhelm"].export_kwh == pytest.approx(3, abs=0.05)
 
 
-@pytest.mark.parametrize(("house_kw", "price"), [(0.1, 0.10), (1, 0.30)])
-def test_a_rolling_plan_counts_on_the_tier_in_which_the_month_will_end(house_kw, price):
-    """At 0.1 kW June has 72 kWh, and at 1 kW it has 720."""
+@pytest.mark.parametrize(("day", "house_kw", "price"), [(1, 0.1, 0.10), (1, 1, 0.30), (16, 1, 0.30), (21, 1, 0.10)])
+def test_a_rolling_plan_counts_on_the_tier_in_which_the_month_will_end(day, house_kw, price):
+    """At 1 kW June has 720 kWh. From the 16th it has 360, and from the 21st 240."""
     site = make_site(
         grid=grid(import_price={"default": 0.30, "tiers": [{"up_to_kwh": 300, "price": 0.10}]}), load=HOUSE
     )
-    series = make_series({"house": [house_kw] * 24}, MIDNIGHT - 86400)
+    series = make_series({"house": [house_kw] * 24}, MIDNIGHT + (day - 2) * 86400)
     request = PlanRequest(site, forecast_from_series(site, series, series.curves["house"].edges), State.initial(site))
     assert request.pricing.bought.marginal_price == pytest.approx([price] * 24)
+
+
+def test_no_energy_is_bought_for_peaks_that_stay_below_the_floor():
+    store = battery(charge_efficiency=0.8, soc_final="value")
+    site = make_site(grid=grid(demand_charge={"per_kw": 50, "floor_kw": 2.5}), battery={"store": store}, load=HOUSE)
+    result = backtest(site, make_series({"house": [0.5, 1] * 48}), start="2025-06-05", strategies=["gridhelm"])
+    assert result.strategies["gridhelm"].cost == pytest.approx(18 * 0.3)
+
+
+def test_a_plan_without_resale_needs_no_binaries_on_a_plain_home():
+    site, series = site_and_series(CASES["no resale"])
+    model = (parts := parts_of(plan(site, series).request)).bus.model
+    assert solve_relaxation(model, math.inf).solution[parts.grid.sold] == pytest.approx([0, 0, 0, 3])
