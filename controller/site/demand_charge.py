@@ -59,6 +59,8 @@ class DemandCharge(Window):
 
     per_kw: NonNegative
     """The price of each kW of the peak, beyond any `tiers` or `steps`."""
+    windows: tuple[Window, ...] = ()
+    """Further windows in which the import counts. There is one peak over these and the charge's own window."""
     interval: PartOfDay = 900.0
     """The time over which the meter averages the import. It must divide a day evenly."""
     period: BillingPeriod = "month"
@@ -78,9 +80,11 @@ class DemandCharge(Window):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        for key, time in ("from", self.start), ("to", self.end):
-            if time % self.interval:
-                raise ValueError(f"{key} must be at the end of an interval of {format_duration(self.interval)}")
+        for number, window in enumerate((self, *self.windows)):
+            for key, time in ("from", window.start), ("to", window.end):
+                if time % self.interval:
+                    place = f"windows[{number}].{key}" if number else key
+                    raise ValueError(f"{place} must be at the end of an interval of {format_duration(self.interval)}")
         if self.mean_of_peaks > _FEWEST_DAYS[self.period]:
             raise ValueError(f"mean_of_peaks needs {self.mean_of_peaks} different days, and a {self.period} has fewer")
         if self.ratchet and self.period != "month":

@@ -123,7 +123,9 @@ class Grid(Asset):
                 yield f"{key.replace('.base', '')}.periods[{number}]", period
         is_list = isinstance(self.demand_charge, tuple)
         for number, charge in enumerate(self.demand_charges, start=1):
-            yield f"grid.demand_charge[{number}]" if is_list else "grid.demand_charge", charge
+            key = f"grid.demand_charge[{number}]" if is_list else "grid.demand_charge"
+            yield key, charge
+            yield from ((f"{key}.windows[{place}]", each) for place, each in enumerate(charge.windows, start=1))
 
     def sources(self) -> dict[str, Source]:
         return {

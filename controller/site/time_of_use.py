@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, StrictBool, model_validator
 
 from gridhelm.common.tables import NonNegative, Number, Positive, Table
 from gridhelm.controller.site.clock import BillingPeriod
@@ -71,14 +71,19 @@ class TimeOfUse(Table):
     """The prices of the first kWh in each `tier_period` that no period bills."""
     tier_period: BillingPeriod = "month"
     """The time after which the count of every tier starts again from 0."""
+    shared_tiers: StrictBool = False
+    """Whether all tiers go by one count, of the energy in all periods and outside them."""
     used_so_far_kwh: NonNegative = 0.0
     """The energy that `tiers` have already counted in the `tier_period` in which gridhelm starts."""
 
     @model_validator(mode="after")
     def _has_tiers_to_count(self) -> Self:
-        if self.used_so_far_kwh and not self.tiers:
+        has_tiers = bool(self.tiers) or any(period.tiers for period in self.periods)
+        if self.shared_tiers and not has_tiers:
+            raise ValueError("shared_tiers needs tiers")
+        if self.used_so_far_kwh and not (self.tiers or self.shared_tiers):
             raise ValueError("used_so_far_kwh needs tiers")
-        if self.tier_period != "month" and not (self.tiers or any(period.tiers for period in self.periods)):
+        if self.tier_period != "month" and not has_tiers:
             raise ValueError("tier_period needs tiers; the up_to_kwh of a period is always for one day")
         return self
 

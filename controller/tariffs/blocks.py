@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +86,8 @@ class Ladder:
                 name, price, tiers = f"{self.name} {place + 1}", period.price, period.tiers
                 break
         counters = [self._counter(own, day, "day", (tier,), price) for own, day, tier in allowances]
+        if self._tariff.shared_tiers:
+            return (*counters, self._shared_counter(today, tiers, price))
         return (*counters, self._counter(name, today, self.tier_period, tiers, price)) if tiers else tuple(counters)
 
     def _counter(self, name: str, day: int, period: BillingPeriod, tiers: tuple[Tier, ...], listed: float) -> Counter:
@@ -92,6 +95,17 @@ class Ladder:
         ends_kwh = [tier.end_kwh((following - first_day).days) for tier in tiers]
         differences = ((tier.price - listed) * self._with_tax for tier in tiers)
         return Counter(name, first_day, period, tuple(map(Block, [0.0, *ends_kwh], ends_kwh, differences)))
+
+    def _shared_counter(self, day: int, tiers: tuple[Tier, ...], listed: float) -> Counter:
+        """Return the counter of all periods. Each has a block for every tier's end, since a plan fills them as one."""
+        own = self._counter(self.name, day, self.tier_period, tiers, listed)
+        days = (billing_days(own.first_day, own.period)[1] - own.first_day).days
+        every = chain(self._tariff.tiers, *(period.tiers for period in self._tariff.periods))
+        blocks = []
+        for from_kwh, to_kwh in pairwise(sorted({0.0, *(tier.end_kwh(days) for tier in every)})):
+            block = own.block_at(from_kwh)
+            blocks.append(Block(from_kwh, to_kwh, block.difference if block else 0.0))
+        return own._replace(blocks=tuple(blocks))
 
 
 def ladders(site: Site, price_key: str) -> list[Ladder]:

@@ -16,6 +16,7 @@ from gridhelm.controller.series.times import DAY, HOUR, local_seconds, next_boun
 from gridhelm.controller.site import Site
 from gridhelm.controller.site.clock import EVERY_DAY, EVERY_MONTH
 from gridhelm.controller.site.demand_charge import DemandCharge
+from gridhelm.controller.site.window import Window
 from gridhelm.controller.tariffs.usage import OpenInterval, Usage, record_of
 
 STEP_MARGIN = 0.03
@@ -53,12 +54,19 @@ def are_metered(charge: DemandCharge, site: Site, times: Floats) -> NDArray[np.b
     if _is_always(charge):
         return np.ones(len(times), dtype=bool)
     clock = local_seconds(times, site.zone)
-    return openings(charge, clock, site)[0] & in_months(charge.metered_months, (clock // DAY).astype(int))
+    days, is_open = (clock // DAY).astype(int), openings(charge, clock, site)[0]
+    for window in charge.windows:
+        is_open |= openings(window, clock, site)[0] & in_months(window.months, days)
+    return is_open & in_months(charge.metered_months, days)
 
 
 def _is_always(charge: DemandCharge) -> bool:
-    is_all_day = (charge.end - charge.start) % DAY == 0 and not charge.except_holidays
-    return is_all_day and charge.days >= EVERY_DAY and charge.metered_months == EVERY_MONTH
+    all_year = (window for window in charge.windows if window.months == EVERY_MONTH)
+    return charge.metered_months == EVERY_MONTH and any(map(_never_shuts, (charge, *all_year)))
+
+
+def _never_shuts(window: Window) -> bool:
+    return (window.end - window.start) % DAY == 0 and not window.except_holidays and window.days >= EVERY_DAY
 
 
 def is_billed(charge: DemandCharge, first_day: date) -> bool:
@@ -119,8 +127,10 @@ class DemandMeter:
             saved if saved and saved.end == end else OpenInterval(min(end - charge.interval, time), end, end)
         )
         self._usage.intervals[self.name] = self.interval
-        self.is_metering = self._is_always or are_metered(charge, self._site, np.array([time])).item()
         today = datetime.fromtimestamp(time, zone).date()
+        self.is_metering = self._is_always or (
+            today.month in charge.metered_months and are_metered(charge, self._site, np.array([time])).item()
+        )
         self._day, first_day = (today - _EPOCH).days, billing_days(today, charge.period)[0]
         if first_day != self._first_day:
             self._begin_period(first_day)
@@ -197,10 +207,12 @@ class DemandMeter:
 
 
 def demand_meters(site: Site, usage: Usage) -> list[DemandMeter]:
-    """Return a meter for each charge. Its peaks go by its window, so that they outlast other edits of the site file."""
+    """Return a meter for each charge. Its peaks go by its windows, so they outlast other edits of the site file."""
     meters, seen = [], Counter[str]()
     for charge in site.demand_charges:
-        name = f"{charge.period} {charge.start}-{charge.end} {sorted(charge.days)} {sorted(charge.months)}"
+        windows = (charge, *charge.windows)
+        times = (f"{each.start}-{each.end} {sorted(each.days)} {sorted(each.months)}" for each in windows)
+        name = f"{charge.period} {' and '.join(times)}"
         seen[name] += 1
         meters.append(DemandMeter(charge, site, usage, f"{name} {seen[name]}"))
     return meters

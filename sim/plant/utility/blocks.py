@@ -44,11 +44,14 @@ class BlockRegister:
             taken_kwh = min(left_kwh, period.up_to_kwh - readings[number, period_of(day, "day")])
             readings[number, period_of(day, "day")] += taken_kwh
             money, left_kwh = money + taken_kwh * period.price, left_kwh - taken_kwh
-        count = owner, period_of(moment.date(), tariff.tier_period)
+        count = None if tariff.shared_tiers else owner, period_of(moment.date(), tariff.tier_period)
         for tier in tiers:
             taken_kwh = min(left_kwh, max(self._end_kwh(tier, moment.date()) - readings[count], 0.0))
             readings[count] += taken_kwh
             money, left_kwh = money + taken_kwh * tier.price, left_kwh - taken_kwh
+        if tariff.shared_tiers:
+            # Energy beyond this period's tiers still uses up those of the others.
+            readings[count] += left_kwh
         return money + (left_kwh - energy_kwh) * listed
 
     def _end_kwh(self, tier: Tier, day: date) -> float:

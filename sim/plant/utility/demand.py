@@ -33,7 +33,8 @@ class DemandRegister:
 
     def _begin_interval(self, moment: datetime) -> float:
         charge, period = self._charge, period_of(moment.date(), self._charge.period)
-        counts = opened_on(charge, moment, self._site) and moment.month in charge.metered_months
+        windows = [charge, *(window for window in charge.windows if moment.month in window.months)]
+        counts = moment.month in charge.metered_months and any(opened_on(each, moment, self._site) for each in windows)
         self._day = moment.date() if counts else None
         if period in self._charged:
             return 0.0

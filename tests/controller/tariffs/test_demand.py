@@ -2,6 +2,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from gridhelm.common.errors import InputError
 from gridhelm.controller.series.times import parse_time
 from gridhelm.controller.tariffs.demand import demand_meters
 from gridhelm.controller.tariffs.usage import Usage
@@ -92,3 +93,25 @@ def test_a_day_may_use_what_the_others_leave_of_a_step(earlier_kw, free_kw):
     demand = meter(steps=STEPS, mean_of_peaks=3)
     charged(demand, {f"2025-01-0{day}": kw for day, kw in enumerate([*earlier_kw, 0], start=1)})
     assert demand.free_kw == pytest.approx(free_kw)
+
+
+def test_further_windows_share_one_peak():
+    windows = [{"from": "12:00", "to": "13:00", "days": "weekends", "months": [6]}]
+    demand = meter(**{"from": "08:00", "to": "09:00"}, windows=windows)
+    demand.add(parse_time("2025-06-02T08:00", ZONE), 3600, 3)
+    # Of a Friday, a Saturday in June and a Saturday in July, only the second counts at noon.
+    assert charged(demand, {"2025-06-06": 9, "2025-06-07": 5, "2025-07-05": 7}) == 50
+
+
+def test_only_further_windows_change_the_name_under_which_peaks_are_saved():
+    assert meter().name == "month 0-0 [0, 1, 2, 3, 4, 5, 6] [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12] 1"
+    assert meter(to="06:00").name != meter(to="06:00", windows=[{"from": "22:00"}]).name
+
+
+@pytest.mark.parametrize(
+    ("window", "cause"),
+    [({"from": "08:10"}, r"\.from must be at the end"), ({"days": "holidays"}, ": it needs to know")],
+)
+def test_a_mistake_in_a_further_window_is_named(window, cause):
+    with pytest.raises(InputError, match=rf"windows\[1\]{cause}"):
+        meter(windows=[window])

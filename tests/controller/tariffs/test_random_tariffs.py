@@ -41,7 +41,10 @@ class Draw(random.Random):
         counts = [{}, {"up_to_kwh": self.randint(1, 5)}, {"up_to_kwh": self.randint(1, 5)}, {"tiers": self.tiers()}]
         periods = [self.window() | self.choice(counts) | {"price": self.price()} for _ in range(self.randint(0, 3))]
         tiers = {"tiers": self.tiers(), "tier_period": self.choice(["day", "month", "year"])}
-        return {"default": self.price(), "periods": periods} | self.choice([{}, tiers | self.some(used_so_far_kwh=2)])
+        keys = self.choice([{}, tiers | self.some(used_so_far_kwh=2)])
+        if keys or any("tiers" in period for period in periods):
+            keys |= self.some(shared_tiers=True)
+        return {"default": self.price(), "periods": periods} | keys
 
     def composed(self):
         base = self.choice([self.by_clock(), {"column": "spot"} | self.some(average="2h")])
@@ -54,7 +57,8 @@ class Draw(random.Random):
         ratchet = {"share": 0.75, "months": 2} | self.some(peak_so_far_kw=2, from_months=[1, 5, 12])
         period = self.choice([{"period": "day"}, {"period": "year"}, self.some(ratchet=ratchet, mean_of_peaks=2)])
         keys = {"per_kw": 3 * self.price(), "interval": self.choice(["15min", "1h"])} | period
-        keys |= self.choice([{}, self.window()]) | self.choice([{}, {}, {"steps": steps}, {"tiers": tiers}])
+        windows = self.window() | self.some(windows=[self.window() for _ in range(self.randint(1, 2))])
+        keys |= self.choice([{}, windows]) | self.choice([{}, {}, {"steps": steps}, {"tiers": tiers}])
         return keys | self.some(floor_kw=1, peak_so_far_kw=2)
 
     def case(self, steps, step, store):
