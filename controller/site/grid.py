@@ -8,12 +8,11 @@ from pydantic import ValidationInfo, model_validator
 from gridhelm.common.tables import NonNegative, Table
 from gridhelm.controller.site.asset import Asset
 from gridhelm.controller.site.clock import PartOfDay
-from gridhelm.controller.site.column import PriceColumn
 from gridhelm.controller.site.demand_charge import DemandCharge, DemandCharges
-from gridhelm.controller.site.price import BASE, BlockTariff, Price, block_tariffs, price_parts, with_base_apart
+from gridhelm.controller.site.price import BlockTariff, Price, block_tariffs, price_parts
 from gridhelm.controller.site.series import Limit, Outage, Outages, Series, Source
 from gridhelm.controller.site.time_of_use import TimeOfUse
-from gridhelm.controller.site.urdb import read_tariff
+from gridhelm.controller.site.urdb import with_tariff_files
 from gridhelm.controller.site.window import Window
 from gridhelm.drivers.device import DeviceSpec, Role
 from gridhelm.drivers.settings import DeviceSettings
@@ -76,21 +75,8 @@ class Grid(Asset):
     @model_validator(mode="before")
     @classmethod
     def _read_tariff_files(cls, given: Any, info: ValidationInfo) -> Any:
-        """Replace a price that names a URDB file by its time-of-use tariff and its default demand charge."""
-        for key in ("import_price", "export_price") if isinstance(given, Mapping) else ():
-            try:
-                price = with_base_apart(given.get(key))
-                is_composed = isinstance(price, Mapping) and BASE in price
-                source = PriceColumn.model_validate(price[BASE] if is_composed else price, context=info.context)
-            except ValueError:
-                continue  # another form of price, or a mistake that the field itself reports
-            if read := read_tariff(source, selling=key == "export_price"):
-                tariff, charge = read
-                own = given.get("demand_charge", {})
-                given = {**given, key: {**price, BASE: tariff} if is_composed else tariff}
-                if charge and isinstance(own, Mapping):
-                    given["demand_charge"] = {**charge, **own}
-        return given
+        """Replace each price that names a URDB file by its tariff, and take the file's charges as defaults."""
+        return with_tariff_files(given, info.context) if isinstance(given, Mapping) else given
 
     @model_validator(mode="after")
     def _minima_fit(self) -> Self:
