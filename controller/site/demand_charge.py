@@ -69,6 +69,8 @@ class DemandCharge(Window):
     """The peak that was already reached in the billing period in which gridhelm starts."""
     floor_kw: NonNegative = 0.0
     """The least peak that is billed. It is paid anyway, so it is in no cost."""
+    hours_use: Positive | None = None
+    """The billed peak is at most the period's imported kWh divided by these hours. Plans count the whole peak."""
     mean_of_peaks: Annotated[int, Field(strict=True, ge=1)] = 1
     """The billed peak is the mean of this many peaks, each on a different day."""
     ratchet: Ratchet | None = None

@@ -87,6 +87,7 @@ class DemandMeter:
 
         a day's peak = max over its intervals of (imported kWh in the interval / hours of a whole interval)
         billed = max(mean of the period's highest daily peaks, floor_kw, share * peak of the months before)
+        charge = price of min(billed, the period's imported kWh / hours_use)
 
     An unfinished interval is also divided by its whole length, and a day that has not come has a peak of 0. So the
     billed demand never falls within a period.
@@ -111,6 +112,8 @@ class DemandMeter:
         while True:
             self.move_to(time)
             until = min(end, self.interval.end)
+            if import_kw > 0 and self.charge.hours_use:
+                self._count_energy(import_kw * (until - time) / HOUR)
             if import_kw > 0 and self.is_metering:
                 self.interval.kwh += import_kw * (until - time) / HOUR
                 self._see(self.interval.kwh * HOUR / self.charge.interval)
@@ -202,8 +205,19 @@ class DemandMeter:
             self.adopt(first_day, dict.fromkeys(range(-self.charge.mean_of_peaks, 0), peak_kw))
 
     def _charge_for(self, before_kw: float) -> None:
-        if self.paid_kw > before_kw and is_billed(self.charge, self._first_day):
-            self.charged_by_period[self._first_day] += self.charge.cost(self.paid_kw) - self.charge.cost(before_kw)
+        if (after_kw := self._capped_kw()) > before_kw and is_billed(self.charge, self._first_day):
+            self.charged_by_period[self._first_day] += self.charge.cost(after_kw) - self.charge.cost(before_kw)
+
+    def _count_energy(self, energy_kwh: float) -> None:
+        before_kw, periods = self._capped_kw(), self._usage.used_kwh.setdefault(self.name, {})
+        periods[self._first_day] = record_of(periods, self._first_day, 0.0) + energy_kwh
+        self._charge_for(before_kw)
+
+    def _capped_kw(self) -> float:
+        if not self.charge.hours_use:
+            return self.paid_kw
+        used_kwh = self._usage.used_kwh.get(self.name, {}).get(self._first_day, 0.0)
+        return min(self.paid_kw, used_kwh / self.charge.hours_use)
 
 
 def demand_meters(site: Site, usage: Usage) -> list[DemandMeter]:

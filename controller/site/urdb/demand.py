@@ -1,7 +1,7 @@
 """Reads the flat, time-of-use and coincident demand charges of a URDB tariff."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from gridhelm.controller.site.urdb.price_list import PriceList, one_price, price_list, read_tiers
@@ -23,9 +23,11 @@ class _Peak(NamedTuple):
     listed: PriceList
 
 
-def read_demand_charges(rate: Rate, added_per_kw: Sequence[float], notes: list[str]) -> list[dict[str, Any]]:
-    """Return the `demand_charge` tables, first those for all hours. `added_per_kw` adds to these, month by month."""
-    flat = [one_price(per_kw) for per_kw in added_per_kw]
+def read_demand_charges(
+    rate: Rate, surcharges: Mapping[tuple[int, float], float], notes: list[str]
+) -> list[dict[str, Any]]:
+    """Return the `demand_charge` tables, first those for all hours. `surcharges` stand for tiers in kWh per kW."""
+    flat = [_FREE] * 12
     if len(rate.flatdemandstructure) > 1 and not rate.flatdemandmonths:
         notes.append(f"the seasons of {_FLAT} are not modelled without flatdemandmonths: the first is used all year")
     seasons = [[period] * 24 for period in rate.flatdemandmonths]
@@ -40,14 +42,23 @@ def read_demand_charges(rate: Rate, added_per_kw: Sequence[float], notes: list[s
             by_time.append(peak)
     all_hours = _tables(rate, [_Peak(number, ALWAYS, each) for number, each in enumerate(flat, start=1)], notes)
     some_hours = _tables(rate, by_time, notes)
-    if (all_hours or some_hours) and (ratchet := read_ratchet(rate, notes)):
-        for table in all_hours or some_hours:
+    capped = list(_capped(rate, surcharges, notes))
+    if (ratcheted := (all_hours or some_hours) + capped) and (ratchet := read_ratchet(rate, notes)):
+        for table in ratcheted:
             table["ratchet"] = ratchet
         if some_hours and all_hours:
             notes.append("the demand ratchet is taken to apply to the peak of all hours, not to time-of-use demand")
         elif some_hours:
             notes.append("the demand ratchet is taken to apply to each time-of-use peak, within its own hours")
-    return all_hours + some_hours + _coincident(rate, notes)
+    return all_hours + some_hours + capped + _coincident(rate, notes)
+
+
+def _capped(rate: Rate, surcharges: Mapping[tuple[int, float], float], notes: list[str]) -> Iterator[dict[str, Any]]:
+    by_hours = defaultdict[float, list[_Peak]](list)
+    for (month, hours_use), per_kw in surcharges.items():
+        by_hours[hours_use].append(_Peak(month, ALWAYS, one_price(per_kw)))
+    for hours_use, peaks in by_hours.items():
+        yield from (table | {"hours_use": hours_use} for table in _tables(rate, peaks, notes))
 
 
 def _coincident(rate: Rate, notes: list[str]) -> list[dict[str, Any]]:

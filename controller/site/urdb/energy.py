@@ -13,21 +13,22 @@ from gridhelm.controller.site.urdb.schedule import Hours, Month, months
 _KEY = "energyratestructure"
 _END_KEYS = {"kwh": "up_to_kwh", "kwh daily": "up_to_kwh_per_day"}
 _PER_KW_UNITS = ("kwh/kw", "kwh/kva", "kwh/kw daily", "kwh/kva daily")
-# A load factor of 50% decides in which tier of kWh per kW a month is taken to end.
+# A plan prices energy at one tier of kWh per kW. It is the one in which a month ends at a load factor of 50%.
 _USUAL_HOURS_A_DAY = 12
 
 
 class Energy(NamedTuple):
     table: dict[str, Any]
     """The keys of a time-of-use tariff."""
-    per_kw: list[float]
-    """What tiers in kWh per kW add to the demand charge of each month."""
+    surcharges: dict[tuple[int, float], float]
+    """The price per kW that stands for a tier in kWh per kW, by month and by the tier's end in hours."""
 
 
 class _Prices(NamedTuple):
     listed: PriceList
     end_key: str = "up_to_kwh"
-    per_kw: float = 0.0
+    surcharges: tuple[tuple[float, float], ...] = ()
+    """Pairs of hours and a price per kW."""
 
 
 class EnergyReader:
@@ -41,13 +42,16 @@ class EnergyReader:
         rate, factor = self._rate, source.scale * (1 + source.tax)
         if not rate.energyratestructure:
             self._notes.append(f"the tariff has no {_KEY}, so its energy price is 0")
-            return Energy({"default": source.add * (1 + source.tax)}, [0.0] * 12)
-        found, per_kw = defaultdict[tuple[Hours, PriceList, str], list[int]](list), []
+            return Energy({"default": source.add * (1 + source.tax)}, {})
+        found = defaultdict[tuple[Hours, PriceList, str], list[int]](list)
+        surcharges = defaultdict[tuple[int, float], float](float)
         for month in months(rate.energyweekdayschedule, rate.energyweekendschedule):
             windows = month.windows()
             prices = {period: self._prices(rate.energyratestructure[period], month) for period in windows}
             self._note_several_periods(list(prices.values()))
-            per_kw.append(factor * sum(prices[period].per_kw * share for period, share in month.shares().items()))
+            for period, share in month.shares().items():
+                for hours_use, per_kw in prices[period].surcharges:
+                    surcharges[month.number, hours_use] += factor * share * per_kw
             fuel = 0.0 if self._selling else rate.fueladjustmentsmonthly[month.number - 1]
             for period, (listed, end_key, _) in prices.items():
                 paid = price_list(
@@ -58,7 +62,7 @@ class EnergyReader:
                     found[hours, paid, end_key].append(month.number)
         periods = [_period(*key) | {"months": numbers} for key, numbers in found.items()]
         has_tiers = any(period["tiers"] for period in periods)
-        return Energy({"default": 0.0, "periods": periods, "shared_tiers": has_tiers}, per_kw)
+        return Energy({"default": 0.0, "periods": periods, "shared_tiers": has_tiers}, surcharges)
 
     def _prices(self, tiers: list[RateTier], month: Month) -> _Prices:
         listed = read_tiers(_KEY, tiers, self._notes, selling=self._selling)
@@ -77,30 +81,30 @@ class EnergyReader:
         return _Prices(one_price(listed.prices[0]))
 
     def _by_hours_of_use(self, listed: PriceList, unit: str, month: Month) -> _Prices | None:
-        """Linearise an hours-use tariff (a Wright tariff) within the tier `n` in which a month is taken to end.
+        """Split an hours-use tariff (a Wright tariff) into a price and demand charges. It is exact up to `end[n]`.
 
-        bill = price[n] * kWh + sum((price[i] - price[i + 1]) * end[i] for i < n) * peak
+        bill = price[n] * kWh + sum((price[i] - price[i + 1]) * end[i] * min(peak, kWh / end[i]) for i < n)
         """
-        is_daily = unit.lower().endswith("daily")
-        usual = _USUAL_HOURS_A_DAY * (1 if is_daily else 30)
-        filled = [(end, price - after) for (end, price), (_, after) in pairwise(listed.tiers()) if end <= usual]
-        per_kw = sum(end * fall for end, fall in filled) * (month.days if is_daily else 1)
-        if per_kw < 0 or not self._may_charge_demand:
-            return None
-        lower, upper = (0.0, *listed.ends)[len(filled) : len(filled) + 2]
-        within = f"at least {lower:g}" if upper == math.inf else f"{lower:g} to {upper:g}"
-        form = "one price and a charge on the peak" if per_kw else "one price"
-        self._notes.append(
-            f"the tiers of {_KEY} in {unit} are billed as {form}: this is exact only for a month of {within} {unit}"
+        days, usual = (
+            (month.days, _USUAL_HOURS_A_DAY) if unit.lower().endswith("daily") else (1, 30 * _USUAL_HOURS_A_DAY)
         )
-        return _Prices(one_price(listed.price_above(usual)), per_kw=per_kw)
+        falls = [(end * days, price - after) for (end, price), (_, after) in pairwise(listed.tiers()) if end <= usual]
+        if any(fall < 0 for _, fall in falls) or not self._may_charge_demand:
+            return None
+        if falls:
+            billed = "are billed as a lower price and a demand charge with hours_use"
+            self._notes.append(f"the tiers of {_KEY} in {unit} {billed}; plans take every month to fill those tiers")
+        if (top := listed.ends[len(falls)]) < math.inf:
+            self._notes.append(f"the tiers of {_KEY} above {top:g} {unit} are not modelled: the rate below goes on")
+        surcharges = tuple((hours, hours * fall) for hours, fall in falls)
+        return _Prices(one_price(listed.price_above(usual)), surcharges=surcharges)
 
     def _note_several_periods(self, prices: list[_Prices]) -> None:
         if len(prices) > 1 and any(len(each.listed.prices) > 1 for each in prices):
             self._notes.append(
                 f"the tiers of {_KEY} are taken to count a month's energy in all periods together, in the order of use"
             )
-        if len({each.per_kw for each in prices}) > 1:
+        if len({each.surcharges for each in prices}) > 1:
             self._notes.append(f"the periods of {_KEY} differ in their tiers per kW: the mean over the hours is used")
 
 

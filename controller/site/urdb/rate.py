@@ -29,7 +29,9 @@ class _Fields(BaseModel):
     def _without_blanks(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        return {key.strip().lower(): value for key, value in given.items() if value not in (None, "", [])}
+        fields = {key.strip().lower(): value for key, value in given.items()}
+        # A blank rate must not pass for 0, even beside an adjustment.
+        return {key: value for key, value in fields.items() if key == "rate" or value not in (None, "", [])}
 
 
 class RateTier(_Fields):
@@ -106,6 +108,9 @@ def load_rate(path: Path) -> Rate | None:
         return None
     try:
         document = json.loads(path.read_bytes())
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise ValueError(f"{path}: line {line}: the text is not UTF-8; save the file as UTF-8") from error
     except (OSError, ValueError, RecursionError) as error:
         raise ValueError(f"{path}: the file cannot be read as JSON: {error}") from error
     items = document.get("items", [document]) if isinstance(document, dict) else document

@@ -49,7 +49,8 @@ def read_import(file: TariffFile, own: Mapping[str, Any], *, sells_too: bool) ->
     rate, notes, own_charge = file.rate, list[str](), own.get("demand_charge", {})
     sets_demand_prices = not isinstance(own_charge, Mapping) or "per_kw" in own_charge
     energy = EnergyReader(rate, notes, selling=False, may_charge_demand=not sets_demand_prices).read(file.source)
-    demand = read_demand_charges(rate, [per_kw * file.with_tax for per_kw in energy.per_kw], notes)
+    surcharges = {key: per_kw * file.with_tax for key, per_kw in energy.surcharges.items()}
+    demand = read_demand_charges(rate, surcharges, notes)
     if demand and sets_demand_prices:
         notes.append("the prices and hours of its demand charges are replaced by the site file's demand_charge")
     is_monthly = not isinstance(own_charge, Mapping) or own_charge.get("period", "month") == "month"

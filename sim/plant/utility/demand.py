@@ -14,6 +14,7 @@ class DemandRegister:
     def __init__(self, charge: DemandCharge, site: Site) -> None:
         self._charge, self._site = charge, site
         self._daily_kw: defaultdict[_Period, dict[date, float]] = defaultdict(dict)
+        self._imported_kwh: defaultdict[_Period, float] = defaultdict(float)
         self._first: _Period | None = None
         self._charged: dict[_Period, float] = {}
         self._interval: object = None
@@ -28,7 +29,12 @@ class DemandRegister:
             if (interval := interval_of(moment, self._charge.interval)) != self._interval:
                 self._interval, self._interval_kwh = interval, 0.0
                 money += self._begin_interval(moment)
-            money += self._count(import_kw * (until - since) / 3600)
+            energy_kwh = import_kw * (until - since) / 3600
+            money += self._count(energy_kwh)
+            if self._charge.hours_use and energy_kwh > 0:
+                period = period_of(moment.date(), self._charge.period)
+                self._imported_kwh[period] += energy_kwh
+                money += self._update(period)
         return money
 
     def _begin_interval(self, moment: datetime) -> float:
@@ -39,7 +45,8 @@ class DemandRegister:
         if period in self._charged:
             return 0.0
         self._first = self._first or period
-        self._charged[period] = self._price(self._billed_kw(period) if period == self._first else charge.floor_kw)
+        paid_kw = self._billed_kw(period) if period == self._first else charge.floor_kw
+        self._charged[period] = self._price(0.0 if charge.hours_use else paid_kw)
         return self._update(period)
 
     def _count(self, energy_kwh: float) -> float:
@@ -72,6 +79,8 @@ class DemandRegister:
             candidates_kw += [ratchet.share * self._measured_kw((each // 12, each % 12 + 1)) for each in earlier]
             last_before = max(month for month in range(first - 12, first) if month % 12 + 1 in counted)
             candidates_kw += [ratchet.share * ratchet.peak_so_far_kw] * (last_before in earlier)
+        if hours := self._charge.hours_use:
+            return min(max(candidates_kw), self._imported_kwh[period] / hours)
         return max(candidates_kw)
 
     def _price(self, billed_kw: float) -> float:

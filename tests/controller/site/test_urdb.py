@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from gridhelm import plan
 from gridhelm.common.errors import InputError
 from gridhelm.controller.series.site_series import SiteSeries, read_series
 from gridhelm.controller.series.time_of_use import time_of_use_over
@@ -18,6 +19,7 @@ from gridhelm.sim.plant.model import Interval
 from gridhelm.sim.plant.totals import Totals
 from gridhelm.sim.plant.utility.utility import Utility
 from gridhelm.sim.reports.output import input_files
+from tests.support import battery, make_series
 
 FILE = {"file": "tariff.json"}
 RATE = {
@@ -106,17 +108,24 @@ def test_tiers_count_the_energy_of_all_periods(tmp_path):
 
 
 @pytest.mark.parametrize("price", [FILE | {"tax": 0.5}, FILE | {"tax": 0.5, "add": {"default": 0}}])
-def test_tiers_per_kw_are_exact_in_a_month_that_fills_the_first(tmp_path, price):
-    site, powers_kw = site_with(tmp_path, HOURS_USE, import_price=price), {"07-01": 10, "07-02": 10, "07-03": 10}
+@pytest.mark.parametrize(
+    ("powers_kw", "cost"),
+    [
+        ({"07-01": 10, "07-02": 10, "07-03": 10}, 2 * 10 * 0.1 + 10 * 0.06),
+        ({"07-01": 2, "07-02": 2, "07-03": 2, "07-04": 10, "08-01": 5}, 16 * 0.1 + 5 * 0.1),
+    ],
+)
+def test_tiers_per_kw_end_at_a_multiple_of_the_months_peak(tmp_path, price, powers_kw, cost):
+    site = site_with(tmp_path, HOURS_USE, import_price=price)
     total = billed(site, powers_kw, "import").expected + billed(site, powers_kw, "demand_charge").expected
-    assert total == pytest.approx(1.5 * (2 * 10 * 0.1 + 10 * 0.06))
-    assert "exact only for a month of at least 2 kWh/kW" in notes(site)
+    assert total == pytest.approx(1.5 * cost)
+    assert "plans take every month to fill" in notes(site)
 
 
 def test_a_tier_per_kw_that_a_usual_month_does_not_fill_sets_the_price(tmp_path):
     site = site_with(tmp_path, tiered("kWh/kW", 500))
     assert (billed(site, {"07-01": 10}, "import"), site.grid.demand_charge) == (1, None)
-    assert "0 to 500 kWh/kW" in notes(site)
+    assert "above 500 kWh/kW are not modelled" in notes(site)
 
 
 def test_tiers_per_kw_keep_the_first_rate_beside_a_demand_price_of_the_users(tmp_path):
@@ -323,8 +332,28 @@ def test_what_is_assumed_or_left_out_is_named(tmp_path, fields, note):
         (RATE | {"flatdemandmonths": [1] * 12}, "flatdemandmonths names period 1"),
         ({"energyratestructure": [[{"rate": "0,1"}]]}, r"energyratestructure\[1\]\[1\].rate: .*'0,1'"),
         ({"energyratestructure": [[{"rate": math.nan}]]}, "finite"),
+        ({"energyratestructure": [[{"rate": None, "adj": 0.01}]]}, "rate: should be a valid number"),
     ],
 )
 def test_a_file_that_is_not_one_whole_tariff_is_refused(tmp_path, document, cause):
     with pytest.raises(InputError, match=f"tariff.json: .*{cause}"):
         site_with(tmp_path, document)
+
+
+def test_a_file_in_a_code_page_is_refused_with_the_remedy(tmp_path):
+    (tmp_path / "old.json").write_text(json.dumps(PLAIN | {"name": "Café"}, ensure_ascii=False), encoding="cp1252")
+    with pytest.raises(InputError, match=r"old\.json: line 1: .*save the file as UTF-8"):
+        site_with(tmp_path, PLAIN, import_price={"file": "old.json"})
+
+
+def test_a_plan_shaves_the_peak_of_a_tariff_with_tiers_per_kw(tmp_path):
+    (tmp_path / "tariff.json").write_text(json.dumps(HOURS_USE))
+    tables = {
+        "grid": {"max_import_kw": 10, "import_price": FILE},
+        "battery": {"store": battery()},
+        "load": {"house": {}},
+    }
+    site = parse_site(tables | {"planner": {"step": "1h"}}, tmp_path / "site.toml")
+    found = plan(site, make_series({"house": [1, 1, 1, 5]}))
+    assert found.grid_kw == pytest.approx([2] * 4, abs=1e-3)
+    assert found.cost == pytest.approx(4 * 0.1 + 4 * 0.06, abs=1e-3)

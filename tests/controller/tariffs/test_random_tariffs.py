@@ -50,7 +50,7 @@ class Draw(random.Random):
         base = self.choice([self.by_clock(), {"column": "spot"} | self.some(average="2h")])
         return base | self.some(add=self.by_clock(), tax=0.25, zero_when_negative="spot")
 
-    def demand_charge(self):
+    def demand_charge(self, hours_use):
         ends = sorted(self.sample(range(1, 5), 2))
         steps = [{"up_to_kw": end, "price": end * end / 4} for end in ends]
         tiers = [{"up_to_kw": end, "per_kw": 3 * self.price()} for end in ends]
@@ -59,11 +59,11 @@ class Draw(random.Random):
         keys = {"per_kw": 3 * self.price(), "interval": self.choice(["15min", "1h"])} | period
         windows = self.window() | self.some(windows=[self.window() for _ in range(self.randint(1, 2))])
         keys |= self.choice([{}, windows]) | self.choice([{}, {}, {"steps": steps}, {"tiers": tiers}])
-        return keys | self.some(floor_kw=1, peak_so_far_kw=2)
+        return keys | self.some(floor_kw=1, peak_so_far_kw=2) | (self.some(hours_use=hours_use) if hours_use else {})
 
-    def case(self, steps, step, store):
+    def case(self, steps, step, store, hours_use=None):
         tariff = {"import_price": self.composed(), "export_price": self.choice([0.05, self.composed()])}
-        charges = [self.demand_charge() for _ in range(self.randint(1, 2))]
+        charges = [self.demand_charge(hours_use) for _ in range(self.randint(1, 2))]
         tariff |= self.some(netting=self.choice(["1h", "2h"]), demand_charge=charges, standing_charge_per_day=0.5)
         site = make_site(
             site={"timezone": "Europe/Berlin", "holidays": "DE"},
@@ -91,7 +91,7 @@ def utility_bill(site: Site, forecast, grid_kw):
 def test_a_plan_costs_what_the_utility_bills(seed):
     draw = Draw(seed)
     store = battery(capacity_kwh=3, charge_efficiency=0.9, resale=draw.random() < 0.7)
-    site, series = draw.case(10, draw.choice([900, 1800, 3600, 7200]), store)
+    site, series = draw.case(10, draw.choice([900, 1800, 3600, 7200]), store, hours_use=3)
     found = plan(site, series)
     assert found.costs == pytest.approx(utility_bill(site, found.request.forecast, found.grid_kw).costs, abs=1e-6)
 
@@ -111,7 +111,7 @@ def test_no_whole_kilowatts_do_better_than_the_plan(seed):
 @pytest.mark.parametrize("seed", range(200, 230))
 def test_a_bill_that_is_saved_and_reopened_in_small_pieces_comes_to_the_same(seed):
     draw = Draw(seed)
-    site, series = draw.case(6, 3600, battery(max_charge_kw=0, max_discharge_kw=0))
+    site, series = draw.case(6, 3600, battery(max_charge_kw=0, max_discharge_kw=0), hours_use=2)
     forecast, usage, total = plan(site, series).request.forecast, Usage(), 0.0
     for step, third in product(range(6), range(3)):
         bill = Bill(site, site.grid, usage := usage.copy())
