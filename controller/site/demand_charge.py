@@ -82,7 +82,8 @@ class DemandCharge(Window):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        for number, window in enumerate((self, *self.windows)):
+        every: list[Window] = [self, *self.windows]
+        for number, window in enumerate(every):
             for key, time in ("from", window.start), ("to", window.end):
                 if time % self.interval:
                     place = f"windows[{number}].{key}" if number else key
