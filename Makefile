@@ -20,13 +20,18 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.runtime .venv-emhass/.installed
+bench: $(VENV)/.runtime .venv-emhass/.installed .venv-pysam/.installed
 	@$(BIN)/python -m benchmarks $(ARGS)
 
 # The peer of the planning benchmark, which goes on without it.
 .venv-emhass/.installed:
 	$(PYTHON) -m venv $(@D) && $(@D)/bin/python -m pip install --quiet emhass==0.18.7 && touch $@ \
 		|| echo "EMHASS could not be installed; the benchmarks go on without it"
+
+# The peer of the URDB benchmark, which goes on without it.
+.venv-pysam/.installed:
+	$(PYTHON) -m venv $(@D) && $(@D)/bin/python -m pip install --quiet nrel-pysam==7.1.1.post1 && touch $@ \
+		|| echo "PySAM could not be installed; the benchmarks go on without it"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
