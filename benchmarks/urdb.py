@@ -31,7 +31,7 @@ _STEP, _STEPS_A_DAY = 900.0, 96
 # Like SAM's year, 2018 in UTC begins on a Monday, and has no leap day and no clock change.
 _EDGES = datetime(2018, 1, 1, tzinfo=UTC).timestamp() + _STEP * np.arange(365 * _STEPS_A_DAY + 1)
 _FIRST_SYNTHETIC_MONDAY = 5
-_MEAN_KW, _PV_KW, _SURGE_KW = 200.0, 400.0, 1500.0
+_MEAN_KW, _PV_KW, _SURGE_KW = 200.0, 400.0, 3000.0
 _SURGE_STEP = 196 * _STEPS_A_DAY + 15 * 4
 
 
