@@ -24,6 +24,8 @@ class Role(StrEnum):
     GENERATOR = "generator", "switched"
     LOAD = "load", "consumes switched limit"
     FLEXIBLE_LOAD = "flexible_load", "consumes switched"
+    LIMIT = "limit", "switched"
+    """The contact by which a grid operator signals a limit. It has no power, and is `running` while it is closed."""
 
     def __new__(cls, value: str, traits: str = "") -> Self:
         role = str.__new__(cls, value)
@@ -35,7 +37,7 @@ class Role(StrEnum):
 
     @property
     def takes_commands(self) -> bool:
-        return self is not Role.GRID
+        return self not in (Role.GRID, Role.LIMIT)
 
     @property
     def is_source(self) -> bool:
@@ -66,7 +68,8 @@ class DeviceSpec:
     @property
     def key(self) -> str:
         """The key of this device's table in the site file."""
-        return "grid.device" if self.role is Role.GRID else f"{self.role}.{self.name}.device"
+        is_heading = self.role in (Role.GRID, Role.LIMIT)
+        return f"{self.name}.device" if is_heading else f"{self.role}.{self.name}.device"
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +87,7 @@ class Reading:
     max_charge_kw: float | None = None
     max_discharge_kw: float | None = None
     running: bool | None = None
-    """Whether a generator runs, or the switch of a load is on."""
+    """Whether a generator runs, the switch of a load is on, or an operator's contact is closed."""
     grid_up: bool | None = None
     """Whether the grid is present, as reported by its meter or by the grid-forming inverter."""
     asleep: bool | None = None

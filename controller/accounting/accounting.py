@@ -10,6 +10,7 @@ from gridhelm.controller.accounting.flash_wear import FlashWear
 from gridhelm.controller.accounting.ledger import Ledger
 from gridhelm.controller.accounting.recorder import Recorder
 from gridhelm.controller.manager.manager import Manager
+from gridhelm.controller.site import MAX_EXPORT
 from gridhelm.controller.store.folder import claim
 from gridhelm.controller.store.store import Store
 from gridhelm.controller.supervisor.snapshot import Decision, Snapshot
@@ -68,11 +69,18 @@ class Accounting:
         # Take the shorter of the two clocks' intervals: the calendar may jump, and a bench may hold it still.
         seconds = min(now - then for now, then in zip(moment, self._counted_at or moment, strict=True))
         values, self._counted_at = self._manager.series_values(), moment
+        if self._manager.memory.limits.in_force:
+            # The baseline sites have the same operator.
+            values = values | {MAX_EXPORT: self._manager.grid_limits.export_kw}
         self.ledger.record_tick(snapshot.time, max(seconds, 0.0), measured, values)
         self.values = values | self._manager.next_prices(values)
         if self.recorder:
             self.recorder.record_tick(snapshot.time, snapshot.monotonic, decision)
         self._log_overrides()
+        for name, text in self._manager.memory.limits.take_events(measured.readings):
+            log.info("%s", text)
+            if self.recorder:
+                self.recorder.record_limit(name, text)
 
     def _log_overrides(self) -> None:
         for text in self._manager.memory.overrides.take_events():

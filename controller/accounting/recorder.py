@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from gridhelm.common.ticks import LONGEST_TICK_SECONDS
@@ -12,6 +12,7 @@ from gridhelm.controller.manager.manager import Manager
 from gridhelm.controller.planner.plan import Plan
 from gridhelm.controller.store.records import MINUTE, SERIES, Event, Mean, Minute, PlanRecord
 from gridhelm.controller.store.store import BACKLOG_MINUTES, Store
+from gridhelm.controller.supervisor.limits.in_force import LimitInForce, bounded_kw
 from gridhelm.controller.supervisor.snapshot import Decision
 
 # In control time. A rising peak or a flapping alarm must not wear out the disk.
@@ -57,6 +58,8 @@ class Recorder:
         self._events: deque[Event] = deque(maxlen=_HELD_EVENTS)
         self._plans: list[PlanRecord] = []
         self._before: Decision | None = None
+        self._limits: Iterable[LimitInForce] = ()
+        """The operator's limits that have held since the last tick."""
         self._flushed_key: object = None
         self._time = self._offset = 0.0
         self._flushed_at = -math.inf
@@ -72,7 +75,7 @@ class Recorder:
         has_ended_minute = self._add(self._time, time, decision)
         self._time, self._offset = time, clock.offset
         self._events += _changes(time, self._before, decision)
-        self._before = decision
+        self._before, self._limits = decision, self._manager.memory.limits.in_force
         is_urgent = (self._events and clock.is_valid) or self._urgent_key() != self._flushed_key
         if has_ended_minute or (is_urgent and now - self._flushed_at >= _MIN_FLUSH_SECONDS):
             self._flushed_at = now
@@ -92,6 +95,10 @@ class Recorder:
         """Record that an operator's override has begun or ended."""
         self._events.append(Event(self._time, "override", text=text))
 
+    def record_limit(self, name: str, text: str) -> None:
+        """Record that an operator's limit has begun, changed or ended."""
+        self._events.append(Event(self._time, "limit", name, text))
+
     def stop(self, reason: str = "") -> None:
         if self._before is not None:
             self._end_minute()
@@ -103,6 +110,7 @@ class Recorder:
         if end - start > LONGEST_TICK_SECONDS:
             return self._end_minute()
         values = _measured(decision) | {SERIES + key: value for key, value in self._manager.series_values().items()}
+        values |= _compliance(self._limits, decision)
         has_ended = False
         while start < end:
             minute = int(start // MINUTE) * MINUTE
@@ -153,6 +161,16 @@ def _measured(decision: Decision) -> dict[str, float]:
         values[f"{name}.soc"] = reading.soc
         values[f"{name}.available_kw"] = reading.available_kw
     return {name: value for name, value in values.items() if value is not None}
+
+
+def _compliance(limits: Iterable[LimitInForce], decision: Decision) -> dict[str, float]:
+    """Return each limit and the power that it bounds. A minute's means thus cover only the time in which it held."""
+    values = {}
+    for scope, limit_kw in limits:
+        values[scope.limit.key] = limit_kw
+        if (power_kw := bounded_kw(scope, decision.readings)) is not None:
+            values[f"{scope.limit.key}.measured_kw"] = power_kw
+    return values
 
 
 def _changes(time: float, before: Decision | None, after: Decision) -> list[Event]:

@@ -58,7 +58,7 @@ class Comparison:
 
 def export_limit_kw(grid: Grid, values: Mapping[str, float]) -> float:
     """Return the present export limit, or NaN if it varies and is not known."""
-    return grid.max_export_kw if isinstance(grid.max_export_kw, float) else values.get(MAX_EXPORT, math.nan)
+    return values.get(MAX_EXPORT, grid.max_export_kw if isinstance(grid.max_export_kw, float) else math.nan)
 
 
 def self_consumption_step(battery: Battery, soc: float, deficit_kw: float, hours: float) -> tuple[float, float]:

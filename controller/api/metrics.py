@@ -54,6 +54,7 @@ class Metrics(Collector):
                 families += _accounting(status.ledger)
             if status.ticking:
                 families += [*_flows(status), _device_energy(status), *_control(status), *_forecast(status)]
+                families += _limits(status)
             yield from (family for family in families if family.samples)
 
 
@@ -119,6 +120,18 @@ def _forecast(status: Status) -> Iterator[Metric]:
     yield _gauges("forecast_error_watts", "Load or available power, less what the plan expected for now.", errors)
 
 
+def _limits(status: Status) -> Iterator[Metric]:
+    names = {(name, each.scope.limit.kind): name for name, each in status.limits.items()}
+    metrics: dict[tuple[str, str], Callable[[str], float | None]] = {
+        ("watts", "An operator's limit, while one is in force."): lambda name: _watts(status.limits[name].limit_kw),
+        ("measured_watts", "The power that a limit bounds."): lambda name: _watts(status.bounded_kw(name)),
+        ("silent", "1 while the source of a limit is silent."): lambda name: status.limits[name].state == "silent",
+    }
+    for (suffix, meaning), value in metrics.items():
+        values = {labels: value(name) for labels, name in names.items()}
+        yield _family(GaugeMetricFamily, f"limit_{suffix}", meaning, values, "limit", "kind")
+
+
 def _accounting(ledger: Ledger) -> Iterator[Metric]:
     yield _energy("energy_joules", "Energy into the site's bus, and out of it.", ledger.energy_kwh)
     # Sums of money fall at negative prices, which Prometheus would take for a counter's reset.
@@ -133,7 +146,7 @@ def _accounting(ledger: Ledger) -> Iterator[Metric]:
 def _devices(status: Status) -> Iterator[Metric]:
     links = status.health.items()
     yield _gauges("device_up", "1 while the device answers.", {name: link.online for name, link in links})
-    info = {(spec.name, str(spec.role), spec.settings.profile): 1 for spec in status.site.devices}
+    info = {(spec.name, str(spec.role), spec.settings.profile): 1 for spec in status.site.all_devices}
     yield _family(GaugeMetricFamily, "device_info", "What each device is.", info, "asset", "role", "profile")
     latencies = {name: link.latency_seconds for name, link in links if link.online}
     yield _gauges("device_latency_seconds", "Time that the last poll took.", latencies)

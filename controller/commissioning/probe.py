@@ -56,7 +56,7 @@ def _probe_site(site_file: Path, *, as_json: bool, exercises: bool, asks: bool) 
     if exercises and asks and not sys.stdin.isatty():
         raise InputError("--exercise moves real power and must be confirmed; with no terminal, add --yes")
     with site_errors(site_file):
-        sightings = asyncio.run(survey(site.devices, site.mqtt))
+        sightings = asyncio.run(survey(site.all_devices, site.mqtt))
     if not as_json:
         print("\n".join(describe(sightings)) or "no asset has a device")
     results, is_complete = _exercise(site, asks=asks) if exercises else ({}, True)

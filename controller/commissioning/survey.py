@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from gridhelm.common.clock import Clock
-from gridhelm.drivers.device import DeviceSpec, Health, Reading
+from gridhelm.drivers.device import DeviceSpec, Health, Reading, Role
 from gridhelm.drivers.fleet import Fleet
 from gridhelm.drivers.settings import MqttSettings
 
@@ -36,6 +36,8 @@ class DeviceSurvey:
             return "offline"
         if self.reading.asleep:
             return "asleep"
+        if self.spec.role is Role.LIMIT:
+            return {True: "closed", False: "open", None: "no state"}[self.reading.running]
         if self.reading.running is not None:
             return "running" if self.reading.running else "stopped"
         return "ok" if self.reading.power_kw is not None else "no power reading"

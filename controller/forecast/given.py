@@ -8,11 +8,13 @@ from gridhelm.controller.forecast.baselines import seasonal_baseline
 from gridhelm.controller.forecast.history import DailyHistory
 from gridhelm.controller.forecast.publication import published_until
 from gridhelm.controller.series.curve import Curve, Floats
+from gridhelm.controller.series.limits import pushed_limit
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.times import DAY
 from gridhelm.controller.series.values import source_values
 from gridhelm.controller.site import Site
 from gridhelm.controller.site.column import Column
+from gridhelm.controller.site.feed import PushedLimit
 
 _PRICE_DAYS, _PRICE_HALF_LIFE = 28, 3.0
 
@@ -22,7 +24,7 @@ class GivenSeries:
         self._site, self._series, self._resolution = site, series, resolution
         self._sources = site.sources
         self._profiles: dict[str, tuple[tuple[float, int, int], Floats]] = {}
-        valued = {key for key, curve in series.curves.items() if np.isfinite(curve.values).any()}
+        valued = {key for key, curve in series.curves.items() if np.isfinite(curve.values).any()} | {*site.defaulted}
         self.lacking = {key for key, source in self._sources.items() if isinstance(source, Column)} - valued
         """The keys of which no value was ever known."""
 
@@ -35,8 +37,10 @@ class GivenSeries:
         return self._expected(edges.item(0), key, edges)
 
     def _expected(self, now: float, key: str, edges: Floats) -> Floats:
+        if isinstance(source := self._sources[key], PushedLimit):
+            return pushed_limit(self._series.curves.get(key), source.default_kw, edges)
         part = partial(self._expected, now)
-        values = source_values(self._site, key, self._sources[key], self._series.curves, edges, part)
+        values = source_values(self._site, key, source, self._series.curves, edges, part)
         published = self.published_until(key, now)
         unknown = np.isnan(values) | (edges[:-1] >= published)
         if not unknown.any() or key in self.lacking or key not in self._series.curves:

@@ -20,11 +20,14 @@ from gridhelm.controller.planner.plan import Plan
 from gridhelm.controller.planner.request import PlanRequest, State
 from gridhelm.controller.planner.schedule import make_schedule
 from gridhelm.controller.series.curve import Curve
+from gridhelm.controller.series.limits import operator_limits
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.values import given_values
 from gridhelm.controller.site import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, KINDS, Asset, Site
 from gridhelm.controller.site.column import Column
 from gridhelm.controller.store.records import MINUTE, SavedState
+from gridhelm.controller.supervisor.limits.in_force import LimitInForce
+from gridhelm.controller.supervisor.policy import GridLimits
 from gridhelm.controller.supervisor.snapshot import Conditions, Decision, Snapshot
 from gridhelm.controller.supervisor.steady_state import steady_state
 from gridhelm.controller.supervisor.supervisor import Supervisor
@@ -78,6 +81,7 @@ class Manager:
         self._commanded = [*site.batteries, *site.generators, *self._scheduled]
         energy = self._policy.bill.energy if self._policy.bill else None
         self._metered_keys = [key for key in energy.keys if key in site.sources] if energy else []
+        self._scopes, self._limit_keys = site.limit_scopes, site.limit_keys
         self._observer: Observer | None = None
         self._conditions: Conditions | None = None
         self._time = 0.0
@@ -99,6 +103,11 @@ class Manager:
         return self._known
 
     @property
+    def grid_limits(self) -> GridLimits:
+        """The tightest limits on import and export at the last tick."""
+        return self._policy.limits
+
+    @property
     def learned(self) -> Mapping[str, LearnedBattery]:
         """Each battery as it has been found to be."""
         return self.memory.learning.batteries
@@ -107,6 +116,7 @@ class Manager:
     def history_keys(self) -> list[str]:
         """The series keys whose history `restore` can use."""
         columns = [key for key, source in self._site.sources.items() if isinstance(source, Column)]
+        columns = [key for key in columns if key not in (*self._limit_keys, *self._site.pushed_limits)]
         outages = [AVAILABLE] if self._site.grid and AVAILABLE not in columns else []
         return columns + outages + modelled_keys(self._site)
 
@@ -122,6 +132,8 @@ class Manager:
         elapsed = snapshot.monotonic * self._compression
         self._watch_clock(snapshot.time, elapsed)
         observer = self._observer_at(snapshot.time)
+        if self._scopes:
+            alarms = {**(alarms or {}), **self._follow_operator(snapshot, observer)}
         self._policy.limits = observer.limits.at(snapshot.time)
         if self._metered_keys:
             self._policy.prices = self.series_values()
@@ -151,7 +163,7 @@ class Manager:
         if self._given is None or self._given[0] != start:
             edges, prices = np.array([start, start + MINUTE]), (IMPORT_PRICE, EXPORT_PRICE, *self._metered_keys)
             keys = [key for key, source in site.sources.items() if isinstance(source, Column) or key in prices]
-            foreseen = [key for key in keys if key not in site.unforeseen]
+            foreseen = [key for key in keys if key not in (*site.unforeseen, *self._limit_keys)]
             self._given = start, {key: given_values(site, self._known, key, edges).item() for key in foreseen}
             modelled = [key for key in modelled_keys(site) if key in self._known.curves]
             self._given[1].update({key: self._known.curves[key].mean_over(edges).item() for key in modelled})
@@ -170,6 +182,11 @@ class Manager:
         if self._metered_keys:
             edges = np.array([conditions.time, conditions.time + conditions.seconds])
             self._policy.prices = {key: observer.forecaster.expected(key, edges).item() for key in self._metered_keys}
+        if self._scopes:
+            edges = np.array([conditions.time, conditions.time + conditions.seconds])
+            limits_kw = operator_limits(self._site, self._known.curves, edges)
+            limits = (LimitInForce(scope, limits_kw[scope.limit.key].item()) for scope in self._scopes)
+            self._policy.operator_limits = [each for each in limits if each.kw < math.inf]
         self._conditions = conditions
         self._moment = _Moment(conditions.time, conditions.soc, self._commanded, observer.present)
 
@@ -189,7 +206,8 @@ class Manager:
         equipment = self.memory.learning.changes, [load.taken_kw for load in self._policy.jobs.values()]
         bill = self._policy.bill
         blocks_filled = bill.energy.blocks_filled if bill and bill.energy else 0
-        occasion = (basis, equipment, blocks_filled, self._clock_changes, self._updates, self.memory.overrides.changes)
+        changes = self._clock_changes, self._updates, self.memory.overrides.changes, self.memory.limits.changes
+        occasion = (basis, equipment, blocks_filled, changes)
         online = {*moment.available, *moment.measured}
         if not replanning.is_due(self._time, occasion, online, moment.soc):
             return None
@@ -215,6 +233,14 @@ class Manager:
         if self._replanning:
             self._replanning.retry(self._time)
 
+    def _follow_operator(self, snapshot: Snapshot, observer: Observer) -> dict[str, str]:
+        """Put the operator's limits in force for this tick and for the next plan, and return their alarms."""
+        limits = self.memory.limits
+        if limits.update(snapshot, self.clock, self._known.curves):
+            observer.follow(limits.curves)
+        self._policy.operator_limits = limits.in_force
+        return limits.alarms()
+
     def _watch_clock(self, time: float, elapsed: float) -> None:
         self.clock.see(time, elapsed)
         self.memory.overrides.advance(time, elapsed, is_valid=self.clock.is_valid, has_jumped=self.clock.has_changed)
@@ -229,7 +255,7 @@ class Manager:
         self._time = time
         if self._observer is None:
             forecaster = Forecaster(self._site, self._known, time, self._history)
-            self._observer = Observer(self._site, forecaster)
+            self._observer = Observer(self._site, forecaster, self._known)
             if self._was_dated:
                 self._history = {}
         return self._observer

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gridhelm.controller.manager.bill_memory import BillMemory
 from gridhelm.controller.manager.learning.learning import Learning
+from gridhelm.controller.manager.operator.limits import OperatorLimits
 from gridhelm.controller.manager.overrides import Overrides
 from gridhelm.controller.series.times import HOUR
 from gridhelm.controller.store.records import Batch, SavedState
@@ -16,7 +17,7 @@ from gridhelm.controller.supervisor.state import GeneratorState, Job
 
 log = logging.getLogger(__name__)
 
-_KEY, _OVERRIDES_KEY, _BATTERIES_KEY = "supervisor", "overrides", "batteries"
+_KEY, _OVERRIDES_KEY, _BATTERIES_KEY, _LIMITS_KEY = "supervisor", "overrides", "batteries", "limits"
 # After a longer absence, nobody knows what a battery was charged with.
 _UNWATCHED_SECONDS = 900.0
 
@@ -51,6 +52,8 @@ class Memory:
         except ValidationError as error:
             log.warning("the saved timers cannot be read, and begin anew: %s", error)
             self._saved = _SavedTimers()
+        self.limits = OperatorLimits(policy.site, found.state.get(_LIMITS_KEY), self._saved.time)
+        self._saves_limits = bool(policy.site.limits) or _LIMITS_KEY in found.state
 
     @property
     def saved_at(self) -> float:
@@ -103,9 +106,11 @@ class Memory:
         running = [state.on for state in saved.generators.values()]
         jobs = [(job.begun, job.energy_kwh > 0) for job in saved.jobs.values()]
         peaks_kw = [meter.peak_kw for meter in bill.demand] if bill else []
-        return running, saved.in_contingency, saved.shed_kw, jobs, peaks_kw, self.overrides.active
+        return running, saved.in_contingency, saved.shed_kw, jobs, peaks_kw, self.overrides.active, self.limits.changes
 
     def batch(self) -> Batch:
         state = {_KEY: self._saved.model_dump_json(), _OVERRIDES_KEY: self.overrides.saved()}
+        if self._saves_limits:
+            state[_LIMITS_KEY] = self.limits.saved()
         bill = self._bill.batch(self._saved.time)
         return Batch(peaks=bill.peaks, state=state | {_BATTERIES_KEY: self.learning.saved(), **bill.state})

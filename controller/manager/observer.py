@@ -1,6 +1,7 @@
 """The observer, which turns what the meters show into what the forecaster learns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,8 @@ from gridhelm.common.ticks import LONGEST_TICK_SECONDS
 from gridhelm.controller.forecast.curtailment import CurtailmentEstimator
 from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.forecast.forecaster import Forecaster
-from gridhelm.controller.manager.limits import SiteFileLimits, TightestLimits
-from gridhelm.controller.series.curve import Floats
+from gridhelm.controller.manager.limits import OperatorCourses, SiteFileLimits, TightestLimits
+from gridhelm.controller.series.curve import Curve, Floats
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.times import next_boundary
 from gridhelm.controller.site import AVAILABLE, Site
@@ -25,7 +26,7 @@ _EXPECTED_SECONDS = 300.0
 
 
 class Observer:
-    def __init__(self, site: Site, forecaster: Forecaster) -> None:
+    def __init__(self, site: Site, forecaster: Forecaster, known: SiteSeries) -> None:
         self.present: dict[str, float] = {}
         self.latest: dict[str, float] = {}
         """The values of the last tick, without smoothing."""
@@ -40,7 +41,9 @@ class Observer:
         self._expected_at = -math.inf
         self._price_keys = site.price_keys
         self._grid_up = True
-        self.limits = TightestLimits(SiteFileLimits(site, forecaster.given))
+        self._known = known
+        self._courses: Mapping[str, Curve] | None = None
+        self.limits = self._tightest()
 
     def forecast(self, edges: Floats, *, in_service: bool) -> Forecast:
         """Return the forecast with the grid's limits. `in_service` is false during a planned outage."""
@@ -51,7 +54,21 @@ class Observer:
 
     def know(self, known: SiteSeries) -> None:
         self.forecaster.know(known)
-        self.limits, self._expected_at = TightestLimits(SiteFileLimits(self._site, self.forecaster.given)), -math.inf
+        self._known, self._expected_at = known, -math.inf
+        self.limits = self._tightest()
+
+    def follow(self, courses: Mapping[str, Curve]) -> None:
+        """Take the operator's limits from these curves from now on, and not from the series files alone."""
+        self._courses = courses
+        self.limits = self._tightest()
+
+    def _tightest(self) -> TightestLimits:
+        site, known = self._site, self._known.curves
+        courses = known if self._courses is None else self._courses
+        exact = [known[key] for key in site.pushed_limits if key in known]
+        exact += [courses[key] for key in site.limit_keys if key in courses]
+        operator = [OperatorCourses(site, courses)] if site.limits else []
+        return TightestLimits(SiteFileLimits(site, self.forecaster.given), *operator, exact=exact)
 
     def basis(self, time: float) -> object:
         """Return what a forecast rests on besides the present powers: the grid's state and the published prices."""

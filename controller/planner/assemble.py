@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhelm.common.tables import format_duration
 from gridhelm.controller.planner.assets.base import Outcome
+from gridhelm.controller.planner.assets.operator_limits import limit_warnings
 from gridhelm.controller.planner.assets.spinning_reserve import reserve_warnings
 from gridhelm.controller.planner.plan import COST_KINDS, Plan
 from gridhelm.controller.planner.plan_data import Status
@@ -19,7 +20,7 @@ def assemble(
     zeros = np.zeros(request.forecast.steps)
     outcomes = {name: outcomes[name] for name in request.site.assets}
     warnings = [warning for outcome in outcomes.values() for warning in outcome.warnings]
-    warnings += reserve_warnings(request, outcomes)
+    warnings += [*reserve_warnings(request, outcomes), *limit_warnings(request, outcomes)]
     if status == "fallback":
         limit = format_duration(request.site.planner.time_limit)
         notice = f"the solver found no better plan within time_limit ({limit}); this one follows a simple rule"

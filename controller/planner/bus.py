@@ -26,7 +26,8 @@ class Bus:
         """The sum of the powers into the bus that are not variables. Assets add theirs to it."""
         self.powers: list[tuple[Variables, int]] = []
         """Every variable of the balance, with its sign."""
-        self._supplies: list[Variables] = []
+        self.supplies: list[Variables] = []
+        """The variables into the bus, other than last resorts."""
         self._draws: list[Variables] = []
         self.dumps: list[Variables] = []
         """The slack variables that take a surplus which nothing else can take."""
@@ -82,7 +83,7 @@ class Bus:
         self.model.add_terms(self._balance.index, power.index, sign)
         self.powers.append((power, sign))
         if not last_resort:
-            (self._supplies if sign > 0 else self._draws).append(power)
+            (self.supplies if sign > 0 else self._draws).append(power)
         elif sign < 0:
             self.dumps.append(power)
         return power
@@ -109,6 +110,6 @@ class Bus:
             power.upper = max_kw
 
     def _headroom(self, power: Variables) -> Floats:
-        if power in self._supplies:
+        if power in self.supplies:
             return sum((draw.upper for draw in self._draws if (power, draw) not in self._exclusive), -self.fixed_kw)
-        return sum((each.upper for each in self._supplies if (each, power) not in self._exclusive), self.fixed_kw)
+        return sum((each.upper for each in self.supplies if (each, power) not in self._exclusive), self.fixed_kw)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhelm.controller.planner.assets import Models, asset_models
 from gridhelm.controller.planner.assets.base import Outcome
+from gridhelm.controller.planner.assets.operator_limits import curtailment_kw
 from gridhelm.controller.planner.dispatch import ElectricDispatch
 from gridhelm.controller.planner.model import Mask
 from gridhelm.controller.planner.ramps import power_before_kw, ramps_kw
@@ -26,10 +27,14 @@ def fallback_outcomes(request: PlanRequest, valuation: Valuation) -> dict[str, O
     fixed_kw = {name: kw for name, model in models.items() if (kw := model.fallback_kw()) is not None}
     # Within a priority, powers are cut in this order: electric assets, heat-led generators, thermal assets.
     into_bus = {n: fixed_kw[n] for n in site.electric_assets if n in fixed_kw} | request.heat_led_kw | fixed_kw
+    for limit in (each for each in request.asset_limits if each.kind == "generation"):
+        curtailable = [name for name in limit.assets if models[name].is_curtailable()]
+        _cut(into_bus, curtailable, curtailment_kw(request, limit, into_bus))
     surplus_kw = sum(into_bus.values(), np.zeros(forecast.steps))
-    uncut_kw, soc, stored_value = {}, {}, {}
+    uncut_kw: dict[str, Floats] = {}
+    soc, stored_value = {}, {}
     for name, model in models.items():
-        if (kw := model.fallback_deferred_kw(surplus_kw + forecast.import_limit_kw)) is not None:
+        if (kw := model.fallback_deferred_kw(_spare_kw(request, name, surplus_kw, uncut_kw))) is not None:
             uncut_kw[name], surplus_kw = kw, surplus_kw + kw
     generated_kw = dict(request.heat_led_kw)
     on = {name: power_kw > 0 for name, power_kw in generated_kw.items()}
@@ -45,6 +50,18 @@ def fallback_outcomes(request: PlanRequest, valuation: Valuation) -> dict[str, O
     uncut_kw[GRID] = _balance(request, models, into_bus, surplus_kw)
     dumped_kw = {name: power_kw - into_bus[name] for name, power_kw in generated_kw.items()}
     return ElectricDispatch(into_bus | uncut_kw, soc, stored_value, on, dumped_kw).outcomes(request, models)
+
+
+def _spare_kw(request: PlanRequest, name: str, surplus_kw: Floats, deferred_kw: dict[str, Floats]) -> Floats:
+    """Return what a load may draw beside those in `deferred_kw`. Batteries charge only from a surplus."""
+    spare_kw = surplus_kw + request.forecast.import_limit_kw
+    for limit in (each for each in request.asset_limits if each.kind == "controllable"):
+        left_kw = sum((deferred_kw[each] for each in limit.assets if each in deferred_kw), limit.kw)
+        if name not in limit.assets:
+            # An exempt load must only leave the surplus that the devices already count on.
+            left_kw = np.where(left_kw < 0, 0.0, np.inf)
+        spare_kw = np.minimum(spare_kw, np.maximum(left_kw, surplus_kw + limit.kw))
+    return spare_kw
 
 
 def _balance(request: PlanRequest, models: Models, into_bus: dict[str, Floats], surplus_kw: Floats) -> Floats:

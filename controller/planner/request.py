@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gridhelm.controller.planner.billing.pricing import Pricing
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import AVAILABLE, Battery, Grid, Site
 from gridhelm.controller.site.asset import Carrier
+from gridhelm.controller.site.limit import LimitKind
 from gridhelm.controller.supervisor.loads.heat import heat_led_kw
 from gridhelm.controller.supervisor.state import GeneratorState, Job
 from gridhelm.controller.tariffs.bill import Bill
@@ -46,6 +48,15 @@ class State:
 
     def generator(self, name: str) -> GeneratorState:
         return self.generators.get(name, GeneratorState())
+
+
+class AssetLimit(NamedTuple):
+    """An operator's limit on some of the assets. It is infinite in the steps in which it does not hold."""
+
+    key: str
+    kind: LimitKind
+    assets: list[str]
+    kw: Floats
 
 
 @dataclass(frozen=True)
@@ -86,6 +97,22 @@ class PlanRequest:
     def pricing(self) -> Pricing:
         usage = self._bill.usage if self._bill else self.state.usage
         return Pricing(self.site, self.forecast, usage, looks_ahead=not self.is_certain)
+
+    @cached_property
+    def asset_limits(self) -> list[AssetLimit]:
+        """The limits on generation and on controllable devices that can bind in this plan. None holds on an island."""
+        forecast, found = self.forecast, []
+        for scope in self.site.limit_scopes:
+            limit, names = scope.limit, list(scope.ratings_kw)
+            limit_kw = np.where(forecast.grid_up, forecast.values.get(limit.key, scope.default_kw), np.inf)
+            if limit.kind == "generation":
+                futures = [forecast.values, *({**forecast.values, **each.values} for each in forecast.scenarios)]
+                highest_kw = np.max([sum(np.maximum(each[name], 0.0) for name in names) for each in futures], axis=0)
+            else:
+                highest_kw = np.minimum(sum(scope.ratings_kw.values()), forecast.import_limit_kw)
+            if (highest_kw > limit_kw).any():
+                found.append(AssetLimit(limit.key, limit.kind, names, limit_kw))
+        return found
 
     def jobs(self, name: str, expected: Iterable[Job]) -> list[Job]:
         """Return an asset's unfinished jobs that overlap the plan: its present job, then the `expected` ones."""

@@ -6,6 +6,7 @@ from gridhelm.controller.planner.assets.battery import BatteryPart
 from gridhelm.controller.planner.assets.forecast_power import RenewablePart
 from gridhelm.controller.planner.assets.generator import GeneratorPart
 from gridhelm.controller.planner.assets.grid import GridPart
+from gridhelm.controller.planner.assets.operator_limits import add_operator_limits
 from gridhelm.controller.planner.assets.resale import forbid_resale
 from gridhelm.controller.planner.assets.spinning_reserve import ReserveRequirement
 from gridhelm.controller.planner.bus import Bus
@@ -44,6 +45,7 @@ class SiteParts:
         if grid:
             grid.finish()
             forbid_resale(batteries, grid, bus, request.state.own_kwh, models.values())
+            add_operator_limits(request, bus, grid, batteries, models)
         self._fix_binaries(hedge)
         has_reserve = site.planner.spinning_reserve is not None
         self.reserve = ReserveRequirement(request, bus, batteries, generators) if has_reserve else None

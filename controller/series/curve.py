@@ -39,16 +39,26 @@ class Curve:
 
         The mean is NaN if any part of the interval is unknown.
         """
+        cuts, pieces = self._pieces(edges)
+        if len(cuts) == len(edges):
+            return pieces
+        means: Floats = np.add.reduceat(pieces * np.diff(cuts), cuts.searchsorted(edges[:-1])) / np.diff(edges)
+        return means
+
+    def min_over(self, edges: Floats, default: float) -> Floats:
+        """Return the lowest value in each interval between `edges`. Where the curve is unknown, `default` holds."""
+        cuts, pieces = self._pieces(edges)
+        return np.minimum.reduceat(np.where(np.isnan(pieces), default, pieces), cuts.searchsorted(edges[:-1]))
+
+    def _pieces(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Return `edges` with the curve's own edges between them, and the value in each of those intervals."""
         first, last = self.edges.searchsorted([edges[0], edges[-1]])
         cuts = np.union1d(edges, self.edges[first:last])
         source = self.edges.searchsorted(cuts[:-1], side="right") - 1
         known = (source >= 0) & (source < len(self.values))
         pieces = np.full(len(source), np.nan)
         pieces[known] = self.values[source[known]]
-        if len(cuts) == len(edges):
-            return pieces
-        means: Floats = np.add.reduceat(pieces * np.diff(cuts), cuts.searchsorted(edges[:-1])) / np.diff(edges)
-        return means
+        return cuts, pieces
 
     def before(self, time: float) -> "Curve":
         """Return a copy that has only the intervals that have ended by `time`."""

@@ -94,7 +94,7 @@ def _find_columns(
     if all(source.file for source in columns.values()):
         notes += [f"{opened(path, site.files).path}: no series of this site is read from it" for path in given]
     found = {key: by_name(key, source, files[key]) for key, source in columns.items()}
-    fed = [key for key in optional if isinstance(columns.get(key), Feed)]
+    fed = [key for key in optional if isinstance(columns.get(key), Feed)] + site.defaulted
     missing = [key for key in columns if not found[key] and key not in (*site.guides, *site.weather_driven, *fed)]
     from_given = [key for key in missing if not columns[key].file]
     for key in missing:

@@ -9,11 +9,13 @@ import numpy as np
 from gridhelm.common.errors import InputError
 from gridhelm.controller.series.composition import Composer
 from gridhelm.controller.series.curve import Curve, Floats
+from gridhelm.controller.series.limits import operator_limits, pushed_limit, tightest
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.time_of_use import time_of_use_over
 from gridhelm.controller.series.times import format_time, parse_time
 from gridhelm.controller.site import Site
 from gridhelm.controller.site.column import Column
+from gridhelm.controller.site.feed import PushedLimit
 from gridhelm.controller.site.price import Composed, Counted, as_in_the_site_file
 from gridhelm.controller.site.series import Outages, Source
 from gridhelm.controller.site.time_of_use import TimeOfUse
@@ -48,6 +50,8 @@ def source_values(
             return Composer(site.zone, curves, part).share(source, edges)
         case Outages():
             return _share_in_service(source, edges, site.zone)
+        case PushedLimit(default_kw=float(default_kw)):
+            return pushed_limit(curves.get(key), default_kw, edges)
         case Column():
             return curves[key].mean_over(edges) if key in curves else np.full(len(edges) - 1, np.nan)
         case _:
@@ -63,7 +67,10 @@ def _share_in_service(outages: Outages, edges: Floats, zone: ZoneInfo) -> Floats
 
 
 def complete_values(site: Site, series: SiteSeries, edges: Floats) -> dict[str, Floats]:
-    """Return the mean of each required series in each step. Raise `InputError` if a step is not covered."""
+    """Return the mean of each required series in each step, with the operator's limits.
+
+    Raise `InputError` if a step is not covered.
+    """
     sources, part = site.sources, partial(given_values, site, series)
     values = {key: source_values(site, key, sources[key], series.curves, edges, part) for key in required_keys(site)}
     for key, column in values.items():
@@ -71,7 +78,7 @@ def complete_values(site: Site, series: SiteSeries, edges: Floats) -> dict[str, 
             step = np.isnan(column).argmax()
             cause = series.why_unknown(key, edges[step], edges[step + 1])
             raise InputError(cause or _not_covered(site, series, key, edges[step]))
-    return values
+    return tightest(values, operator_limits(site, series.curves, edges)) if site.limits else values
 
 
 def _not_covered(site: Site, series: SiteSeries, key: str, time: float) -> str:

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import time
 from collections.abc import AsyncIterator
+from functools import partial
 from pathlib import Path
 
 from aiohttp import web
@@ -19,6 +20,7 @@ from gridhelm.controller.accounting.flash_wear import FlashWear
 from gridhelm.controller.accounting.ledger import Ledger
 from gridhelm.controller.api.http.access import Access
 from gridhelm.controller.api.http.change_routes import change_routes
+from gridhelm.controller.api.http.limit_routes import limit_routes
 from gridhelm.controller.api.http.server import make_app, serve_http
 from gridhelm.controller.api.metrics import Metrics
 from gridhelm.controller.api.mqtt.commands import CommandHandler
@@ -26,6 +28,7 @@ from gridhelm.controller.api.mqtt.link import MqttLink
 from gridhelm.controller.api.page.routes import add_page
 from gridhelm.controller.api.status import Status
 from gridhelm.controller.manager.manager import Manager
+from gridhelm.controller.manager.operator.limits import OperatorLimits
 from gridhelm.controller.manager.overrides import Overrides
 from gridhelm.controller.manager.shadow import Shadow
 from gridhelm.controller.planner.request import PlanRequest
@@ -79,10 +82,10 @@ class Daemon:
         self._clock = clock
         self._listen = listen
         self._notifier = notifier or Notifier()
-        check_devices(site.devices, site.mqtt)
+        check_devices(site.all_devices, site.mqtt)
         self._broker = BrokerConnection(site.mqtt, clock.pace) if site.mqtt else None
         self.fleet = Fleet(
-            site.devices, site.mqtt, clock, site.supervisor.period, read_only=shadow, broker=self._broker
+            site.all_devices, site.mqtt, clock, site.supervisor.period, read_only=shadow, broker=self._broker
         )
         # An earlier process may have left a generator running, so nothing is written before the first decision.
         self.fleet.inherit(Handover())
@@ -123,6 +126,7 @@ class Daemon:
     def make_app(self) -> web.Application:
         """Return the application with all the HTTP routes."""
         routes = change_routes(self._overrides, self._feeds.http_receivers if self._feeds else {}, self._site.zone)
+        routes = [*limit_routes(self._limits, self._site, self._clock.now), *routes]
         access = Access(self._token, self._listen[0], self._site.http.hosts)
         app = make_app(self.status, self._metrics.registry, access, routes)
         add_page(app, self.status, self._state_folder)
@@ -148,6 +152,7 @@ class Daemon:
             ledger=self._accounting.ledger,
             values=self._accounting.values,
             learned=self._manager.learned,
+            limits=self._manager.memory.limits.status(),
         )
 
     def _log_stop(self) -> None:
@@ -165,6 +170,10 @@ class Daemon:
         """Return the overrides, or None until the first tick has given them the time."""
         return self._manager.memory.overrides if self._manager.decision else None
 
+    def _limits(self) -> OperatorLimits | None:
+        """Return the operator's limits, or None until the first tick has given them the time."""
+        return self._manager.memory.limits if self._manager.decision else None
+
     @contextlib.asynccontextmanager
     async def _broker_session(self) -> AsyncIterator[None]:
         """Run the one MQTT connection that devices, feeds and the daemon's topics share.
@@ -176,6 +185,10 @@ class Daemon:
             if broker and site.mqtt:
                 if self._feeds:
                     self._feeds.listen_on(broker)
+                for name, limit in site.limits.items():
+                    if limit.topic:
+                        post = partial(self._manager.memory.limits.post, name)
+                        broker.subscribe(limit.topic, post, retained=partial(post, is_retained=True))
                 commands = CommandHandler(self._overrides, self._token, site.zone)
                 link = None if self._shadow else MqttLink(site, site.mqtt, broker, self.status, commands)
                 await running.enter_async_context(in_background(broker.run()))

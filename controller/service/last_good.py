@@ -26,7 +26,7 @@ class LastGood:
 
     def read_originals(self, site: Site) -> dict[Path, bytes]:
         """Return the content of the files that `site` was just loaded from, with the site file last."""
-        profiles = [Path(spec.settings.profile) for spec in site.devices if is_profile_path(spec.settings.profile)]
+        profiles = [Path(spec.settings.profile) for spec in site.all_devices if is_profile_path(spec.settings.profile)]
         try:
             return {path: path.read_bytes() for path in (*profiles, self._site_file)} if self._folder else {}
         except OSError as error:

@@ -13,7 +13,7 @@ def load_with_devices(path: Path) -> Site:
     """Return the site, after checking its devices against their profiles."""
     site = load_site(path)
     with site_errors(path):
-        check_devices(site.devices, site.mqtt)
+        check_devices(site.all_devices, site.mqtt)
     return site
 
 

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from gridhelm.common.secrets import Secret
-from gridhelm.common.tables import Positive, PositiveSeconds
+from gridhelm.common.tables import NonNegative, Positive, PositiveSeconds
 from gridhelm.controller.site.bidding_zones import eic_code, nord_pool_area
 from gridhelm.controller.site.column import Column, FileSettings, PriceColumn, checked_by
 
@@ -44,6 +44,7 @@ def _check_topic(text: str) -> None:
 
 
 Code = Annotated[str, checked_by(_check_code)]
+Topic = Annotated[str, checked_by(_check_topic)]
 Tilt = Annotated[float, Field(strict=True, ge=0, le=90)]
 Azimuth = Annotated[float, Field(strict=True, ge=0, le=360)]
 
@@ -176,7 +177,7 @@ class MqttFeed(Pushed):
 
     source: Literal["mqtt"] = "mqtt"
     """Selects a series that is pushed over MQTT."""
-    topic: Annotated[str, checked_by(_check_topic)]
+    topic: Topic
     """The MQTT topic to subscribe to, without wildcards."""
 
 
@@ -185,6 +186,21 @@ class HttpFeed(Pushed):
 
     source: Literal["http"] = "http"
     """Selects a series that is pushed over HTTP."""
+
+
+class PushedLimit(Pushed):
+    """A limit of the grid connection that is pushed. It is never learned or forecast."""
+
+    default_kw: NonNegative | None = None
+    """The limit wherever no value has been pushed. Without it, the last value goes on."""
+
+
+class MqttLimit(MqttFeed, PushedLimit):
+    """A limit that is received from an MQTT topic."""
+
+
+class HttpLimit(HttpFeed, PushedLimit):
+    """A limit that is received with `PUT /api/v1/series/KEY`."""
 
 
 class MqttPrice(MqttFeed, PriceColumn):

@@ -52,8 +52,8 @@ Series = Annotated[
 Limit = Annotated[
     Annotated[NonNegative, Tag("<number>")]
     | Annotated[Column, Tag("<column>")]
-    | Annotated[feed.MqttFeed, Tag("<mqtt>")]
-    | Annotated[feed.HttpFeed, Tag("<http>")],
+    | Annotated[feed.MqttLimit, Tag("<mqtt>")]
+    | Annotated[feed.HttpLimit, Tag("<http>")],
     Discriminator(series_form),
     one_of("mqtt", "http"),
 ]

@@ -16,9 +16,12 @@ from gridhelm.controller.site.asset import Asset, forecast_key
 from gridhelm.controller.site.battery import Battery
 from gridhelm.controller.site.column import Column, FileSettings, PriceColumn
 from gridhelm.controller.site.demand_charge import DemandCharge
+from gridhelm.controller.site.feed import PushedLimit
 from gridhelm.controller.site.flexible_load import FlexibleLoad
 from gridhelm.controller.site.generator import Generator
-from gridhelm.controller.site.grid import AVAILABLE, GRID, Grid
+from gridhelm.controller.site.grid import AVAILABLE, GRID, MAX_EXPORT, MAX_IMPORT, Grid
+from gridhelm.controller.site.limit import OperatorLimit
+from gridhelm.controller.site.limit_scope import LimitScope
 from gridhelm.controller.site.load import Load
 from gridhelm.controller.site.physics import Network, bus_problems
 from gridhelm.controller.site.renewable import Pv, Renewable, Wind
@@ -66,6 +69,8 @@ class Site(Table):
     """The equipment costs and the design targets for `gridhelm size`."""
     grid: Grid | None = None
     """The grid connection. A site without one is off grid."""
+    limits: dict[str, OperatorLimit] = Field({}, alias="limit")
+    """The limits that the grid operator sets, by name."""
     batteries: dict[str, Battery] = Field({}, alias="battery")
     """The batteries, by name. While there is no grid, the first one is the grid-forming unit."""
     pv: dict[str, Pv] = {}
@@ -92,10 +97,11 @@ class Site(Table):
     @field_validator("*", mode="before")
     @classmethod
     def _name_the_assets(cls, tables: Any, info: ValidationInfo) -> Any:
-        if info.field_name not in KINDS:
+        if info.field_name not in (*KINDS, "limits"):
             return _named(tables, GRID) if info.field_name == GRID else tables
         if not isinstance(tables, Mapping) or not all(isinstance(table, Mapping) for table in tables.values()):
-            raise ValueError(f"each asset needs a name: write [{cls._kind(str(info.field_name))}.NAME]")
+            noun = "asset" if info.field_name in KINDS else "limit"
+            raise ValueError(f"each {noun} needs a name: write [{cls._kind(str(info.field_name))}.NAME]")
         return {name: _named(table, name) for name, table in tables.items()}
 
     @classmethod
@@ -109,7 +115,7 @@ class Site(Table):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         checks = self._name_problems, self._link_problems, self._publication_problems, self._physics_problems
-        if problems := [problem for check in checks for problem in check()]:
+        if problems := [problem for check in (*checks, self._limit_problems) for problem in check()]:
             raise ValueError("\n".join(problems))
         return self
 
@@ -142,6 +148,19 @@ class Site(Table):
             if window.needs_holidays:
                 yield f'{key}: it needs to know the public holidays; add a region like holidays = "DE-BY" to [site]'
         yield from self.sizing.asset_problems({heading for _, heading in self._headings()})
+
+    def _limit_problems(self) -> Iterator[str]:
+        for name, limit in self.limits.items():
+            # The history names its columns after the key.
+            is_taken = any(
+                limit.key == each or limit.key.startswith(f"{each}.") for each in self.assets if each != "limit"
+            )
+            if not name.strip() or not name.isprintable() or name.endswith(".measured_kw") or is_taken:
+                yield f"{limit.key}: {name!r} is not a valid name for a limit"
+            if self.grid is None:
+                yield f"{limit.key}: an operator's limit needs a [grid]"
+        for scope in self.limit_scopes:
+            yield from scope.problems()
 
     def _publication_problems(self) -> Iterator[str]:
         headings, guides = dict(self._headings()), self.guides
@@ -224,16 +243,37 @@ class Site(Table):
     def sources(self) -> dict[str, Source]:
         """Return the source of every time series of the site, by series key."""
         parts: list[Asset | Weather] = [*self.assets.values(), *([self.weather] if self.weather else [])]
-        return {key: source for part in parts for key, source in part.sources().items()}
+        found = {key: source for part in parts for key, source in part.sources().items()}
+        return found | {limit.key: limit.column for limit in self.limits.values()}
+
+    @property
+    def limit_scopes(self) -> list[LimitScope]:
+        """Return each of the operator's limits with the assets that it bounds. Without a grid, none applies."""
+        return [LimitScope.of(limit, self.assets) for limit in self.limits.values()] if self.grid else []
+
+    @property
+    def limit_keys(self) -> list[str]:
+        return [limit.key for limit in self.limits.values()]
+
+    @property
+    def pushed_limits(self) -> dict[str, PushedLimit]:
+        """Return `max_import_kw` and `max_export_kw` by series key, as far as they are pushed."""
+        given = {MAX_IMPORT: self.grid.max_import_kw, MAX_EXPORT: self.grid.max_export_kw} if self.grid else {}
+        return {key: source for key, source in given.items() if isinstance(source, PushedLimit)}
+
+    @property
+    def defaulted(self) -> list[str]:
+        """Return the series keys of the pushed limits of `[grid]` that have a default, and so need no value."""
+        return [key for key, source in self.pushed_limits.items() if source.default_kw is not None]
 
     @property
     def guides(self) -> list[str]:
-        """Return the series keys of the external forecasts, the weather and pushed slots.
+        """Return the series keys of the external forecasts, the weather, pushed slots and the operator's limits.
 
         These series only shape other series. They are known in advance, and may be absent or have gaps.
         """
         forecasts = [forecast_key(name) for name, asset in self.assets.items() if forecast_key(name) in asset.sources()]
-        return [*forecasts, *(self.weather.sources() if self.weather else ()), *self.slots]
+        return [*forecasts, *(self.weather.sources() if self.weather else ()), *self.slots, *self.limit_keys]
 
     @property
     def slots(self) -> list[str]:
@@ -265,6 +305,11 @@ class Site(Table):
     def devices(self) -> list[DeviceSpec]:
         return [asset.device_spec(asset.device) for asset in self.assets.values() if asset.device]
 
+    @property
+    def all_devices(self) -> list[DeviceSpec]:
+        """Return the devices of the assets, and the inputs of the operator's relays."""
+        return [*self.devices, *(limit.relay for limit in self.limits.values() if limit.relay)]
+
     def price_per_kwh(self, burner: Generator | Boiler) -> float:
         """Return the cost of fuel and emissions for each kWh that a generator or boiler produces."""
         return burner.cost_per_kwh + self.about.emission_cost(burner.emissions_kg_per_kwh)
@@ -283,7 +328,7 @@ class Site(Table):
 KINDS: dict[str, type[Asset]] = {
     field: get_args(info.annotation)[1]
     for field, info in Site.model_fields.items()
-    if get_origin(info.annotation) is dict
+    if get_origin(info.annotation) is dict and issubclass(get_args(info.annotation)[1], Asset)
 }
 """The class of every kind of named asset, by the name of its field in `Site`."""
 

@@ -108,7 +108,7 @@ def _site_columns(site: Site, stored: dict[str, Floats], notes: list[str]) -> di
     columns: dict[str, Floats] = {}
     wanted = []
     for key, source in site.sources.items():
-        if isinstance(source, Column) and not source.file and key not in site.slots:
+        if isinstance(source, Column) and not source.file and key not in (*site.slots, *site.limit_keys):
             wanted.append(name := column_name(key, source))
             if name not in columns and source.scale and (values := stored.get(SERIES + key)) is not None:
                 columns[name] = as_written(values, MINUTE, source, name)

@@ -24,7 +24,7 @@ class Minute(NamedTuple):
 
 class Event(NamedTuple):
     time: float
-    kind: Literal["start", "stop", "mode", "alarm", "cleared", "plan_failed", "clock", "override"]
+    kind: Literal["start", "stop", "mode", "alarm", "cleared", "plan_failed", "clock", "override", "limit"]
     subject: str = ""
     text: str = ""
 

@@ -13,6 +13,7 @@ from gridhelm.controller.supervisor.batteries.own_energy import OwnEnergy
 from gridhelm.controller.supervisor.bounds import PowerBounds, larger, smaller
 from gridhelm.controller.supervisor.dispatch import Envelope
 from gridhelm.controller.supervisor.generators.commitment import Commitment
+from gridhelm.controller.supervisor.limits.in_force import LimitInForce
 from gridhelm.controller.supervisor.loads import load_controllers
 from gridhelm.controller.supervisor.loads.controller import JobController
 from gridhelm.controller.supervisor.overrides import ManualInstruction, Override, manual_instructions, with_reserves
@@ -41,6 +42,8 @@ class Policy:
         self.schedule: Schedule | None = None
         self.limits = _fixed_limits(site)
         """The grid's limits. They may vary in time, and the owner keeps them current."""
+        self.operator_limits: Sequence[LimitInForce] = ()
+        """The operator's limits that hold now. Those on import and export are also part of `limits`."""
         self.in_contingency: set[str] = set()
         self.stuck_soc: dict[str, tuple[float, ...]] = {}
         """For each battery whose SoC is stuck: what its estimator needs to go on after a restart."""

@@ -7,6 +7,9 @@ from gridhelm.controller.site import GRID, Site
 from gridhelm.controller.supervisor.batteries.bounds import BatteryState
 from gridhelm.controller.supervisor.bounds import PowerBounds
 from gridhelm.controller.supervisor.dispatch import NEGLIGIBLE_KW, Dispatch, Envelope, dispatch, share_limit
+from gridhelm.controller.supervisor.limits.controllable import bound_charging, load_budget_kw
+from gridhelm.controller.supervisor.limits.generation import curtail
+from gridhelm.controller.supervisor.loads.controller import PowerRequest
 from gridhelm.controller.supervisor.loads.heat import heat_led_kw
 from gridhelm.controller.supervisor.policy import Policy
 from gridhelm.controller.supervisor.schedule import GeneratorInstruction
@@ -20,13 +23,17 @@ def steady_state(policy: Policy, step: Conditions) -> dict[str, float]:
     site = policy.site
     envelope = policy.envelope(step.time, {name: step.soc[name] for name in site.batteries}, grid_up=step.grid_up)
     envelope = _with_heat_led_generators(site, envelope, step)
-    served = dict(step.load_kw)
+    served, requests, curtailed = dict(step.load_kw), {}, dict[str, float]()
+    if policy.operator_limits and envelope.grid_up:
+        curtail(site, policy.operator_limits, step.available_kw, curtailed)
+        curtailed = {name: kw for name, kw in curtailed.items() if kw < step.available_kw[name]}
+        step = replace(step, available_kw={**step.available_kw, **curtailed})
     for name, load in policy.loads.items():
         if request := load.request(envelope, step.time, step.seconds, step.thermal_kw):
-            served[name] = min(served.get(name, request.wanted_kw), request.wanted_kw)
+            served[name], requests[name] = min(served.get(name, request.wanted_kw), request.wanted_kw), request
     states = {name: BatteryState(battery, step.soc[name], step.seconds) for name, battery in site.batteries.items()}
     batteries = {name: policy.battery_bounds(envelope, each, None, step.available_kw) for name, each in states.items()}
-    clipped = _clipped_by_inverters(site, batteries, step.available_kw)
+    clipped = curtailed | _clipped_by_inverters(site, batteries, step.available_kw)
     available = {**step.available_kw, **clipped}
     output = {name: max(available[name], 0.0) for name, source in site.renewables.items() if source.curtailable}
     output_kw = sum(output.values())
@@ -34,6 +41,9 @@ def steady_state(policy: Policy, step: Conditions) -> dict[str, float]:
     net_kw = drawn_kw - sum(available.values())
     generated_kw = sum(each.power_kw for each in envelope.slot.generators.values())
     policy.own_energy.count(0.0, {}, step.soc)
+    if policy.operator_limits and envelope.grid_up:
+        envelope, dimmed_kw = _dim(policy, envelope, batteries, requests, served, net_kw - generated_kw)
+        net_kw -= dimmed_kw
     policy.forbid_trade(envelope, batteries, net_kw - generated_kw, step.seconds)
     result = _commit_and_dispatch(policy, envelope, step, batteries, net_kw, output_kw)
     shed_kw = _shed(policy, served, result.shortfall_kw)
@@ -49,6 +59,32 @@ def steady_state(policy: Policy, step: Conditions) -> dict[str, float]:
     loads = {name: kw for name, kw in served.items() if name not in step.load_kw or kw < step.load_kw[name]}
     clipped = {name: min(kw, limits.get(name, kw)) for name, kw in clipped.items()}
     return result.power_kw | limits | clipped | loads
+
+
+def _dim(
+    policy: Policy,
+    envelope: Envelope,
+    batteries: Mapping[str, PowerBounds],
+    requests: Mapping[str, PowerRequest],
+    served_kw: dict[str, float],
+    net_kw: float,
+) -> tuple[Envelope, float]:
+    """Keep loads and batteries to the limits on controllable devices. Return the envelope, and the load taken off."""
+    limits = [each for each in policy.operator_limits if each.scope.limit.kind == "controllable"]
+    loads = [[name for name in reversed(policy.sheddable) if name in each.scope.ratings_kw] for each in limits]
+    dimmed_kw = 0.0
+    for limit, names in zip(limits, loads, strict=True):
+        left_kw = load_budget_kw(limit, net_kw - dimmed_kw - sum(served_kw[name] for name in names), batteries)
+        for name in names:
+            # A load that needs only a part of the step counts by its mean, as in a plan.
+            fits = min(requests[name].min_kw, served_kw[name]) <= left_kw + _ROUNDING_KW
+            power_kw = min(served_kw[name], max(left_kw, 0.0)) if fits else 0.0
+            dimmed_kw, left_kw = dimmed_kw + served_kw[name] - power_kw, left_kw - power_kw
+            served_kw[name] = power_kw
+    for limit, names in zip(limits, loads, strict=True):
+        load_kw = sum(served_kw[name] for name in names)
+        envelope = bound_charging(limit, envelope, batteries, load_kw, net_kw - dimmed_kw - load_kw, _ROUNDING_KW)
+    return envelope, dimmed_kw
 
 
 def _with_heat_led_generators(site: Site, envelope: Envelope, step: Conditions) -> Envelope:

@@ -104,7 +104,7 @@ class Supervisor:
         """Leave the site to protection, as the slack cannot be read. Generators stop unless they carry an island."""
         self.balance.reset()
         self.generators.advance(tick, None, grid_up=self.grid_up)
-        self._setpoints = self._engines.setpoints({}, tick.now) | self._loads.stand_down(grid_up=self.grid_up)
+        self._setpoints = self._engines.setpoints({}, tick.now) | self._loads.stand_down(tick, grid_up=self.grid_up)
         self._protect(tick, None)
         return Decision(Mode.SAFE, self._commands(tick), tick.readings, None, None, tick.alarms)
 
@@ -182,8 +182,10 @@ class Supervisor:
         return self._loads.steer(tick, supply, reserve, self.balance.commanded_kw)
 
     def _restrict_batteries(self, tick: Tick, supply: Supply, bounds: dict[str, PowerBounds]) -> None:
-        """Keep batteries from forbidden trade with the grid, and ask those that do not track for small steps only."""
+        """Keep batteries from forbidden trade and to the operator's limits. Probe those that do not track."""
         self.policy.forbid_trade(supply.envelope, bounds, supply.net_load_kw, tick.seconds, self._loads.rise.wanted_kw)
+        if self.policy.operator_limits:
+            self._loads.bound_batteries(tick, supply)
         if len(bounds) > len(supply.batteries):
             self.balance.probe(supply.envelope, bounds, supply.net_load_kw, tick.power)
 

@@ -19,7 +19,7 @@ from pymodbus.pdu import ModbusPDU
 from gridhelm.common.wording import counted
 from gridhelm.drivers.address import Address, Line, RtuOverTcp, SerialLine
 from gridhelm.drivers.errors import DeviceError, RefusedError, UnreachableError
-from gridhelm.drivers.modbus.registers import MAX_REGISTERS, Bank
+from gridhelm.drivers.modbus.registers import BIT_BANKS, MAX_REGISTERS, Bank
 
 # pymodbus logs every failed request; drivers report each change of state once instead.
 logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
@@ -177,6 +177,9 @@ class ModbusUnit:
 
     async def read(self, address: int, count: int, table: Bank = "holding") -> list[int]:
         def send(client: Client) -> Awaitable[ModbusPDU]:
+            if table in BIT_BANKS:
+                read_bits = client.read_coils if table == "coil" else client.read_discrete_inputs
+                return read_bits(address, count=count, device_id=self.id)
             read = client.read_holding_registers if table == "holding" else client.read_input_registers
             return read(address, count=count, device_id=self.id)
 
@@ -184,9 +187,11 @@ class ModbusUnit:
         if count > self.max_registers:
             raise RefusedError(f"{what} is longer than the profile's max_registers")
         reply = await self.connection.request(self, send, what, count, is_read=True)
-        if len(reply.registers) != count:
-            raise DeviceError(f"{what} gave {counted(len(reply.registers), 'register')}, not {count}")
-        return list(reply.registers)
+        # Bits come padded to whole bytes.
+        words = list(map(int, reply.bits[:count]) if table in BIT_BANKS else reply.registers)
+        if len(words) != count:
+            raise DeviceError(f"{what} gave {counted(len(words), 'register')}, not {count}")
+        return words
 
     async def write(self, address: int, registers: Sequence[int]) -> None:
         def send(client: Client) -> Awaitable[ModbusPDU]:

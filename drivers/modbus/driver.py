@@ -134,6 +134,6 @@ def register_map(
         batteries = [one.settings for one in site if one.role is Role.BATTERY and one is not spec]
         if (connection.address, unit.id) not in ((modbus_address(one.url), one.unit) for one in batteries):
             use = use.model_copy(update={"read": use.read.model_copy(update={"battery_w": ()})})
-        return ProfileMap(NamedRegisters(unit, profile), use, spec, clock, chain)
+        return ProfileMap(NamedRegisters(unit, profile.on_channel(spec)), use, spec, clock, chain)
     assert chain, "the site check requires a profile that reads this role"
     return chain

@@ -10,14 +10,14 @@ from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validat
 from gridhelm.common.tables import PositiveSeconds, Seconds
 from gridhelm.drivers.address import SerialLine, modbus_address
 from gridhelm.drivers.device import DeviceSpec, Role
-from gridhelm.drivers.modbus.registers import MAX_REGISTERS, Bank, Register, Span, Type, WordOrder, span_of
+from gridhelm.drivers.modbus.registers import BIT_BANKS, MAX_REGISTERS, Bank, Register, Span, Type, WordOrder, span_of
 from gridhelm.drivers.modbus.uses import AMOUNTS, ModbusControl, ModbusUse, Step, terms
 from gridhelm.drivers.profile import Profile
 from gridhelm.drivers.settings import UnitId
 
 
 class ModbusProfile(Profile):
-    device_keys: ClassVar[tuple[str, ...]] = ("url", "unit", "timeout")
+    device_keys: ClassVar[tuple[str, ...]] = ("url", "unit", "timeout", "options")
     discovers_registers: ClassVar[bool] = False
     """The device lists its own registers, so the profile needs no `[[use]]`."""
 
@@ -81,11 +81,36 @@ class ModbusProfile(Profile):
         timer = use.control.timer if use and use.control else None
         if timer and timer.fixed and settings.revert > timer.fixed:
             yield f"revert: the device drops a command after {timer.fixed:g}s, so give that or less"
+        yield from self._option_problems(spec)
+        if spec.role is Role.LIMIT and use and not use.read.running:
+            yield f"profile: {settings.profile} needs read.running for the state of the contact"
         try:
             if isinstance(modbus_address(settings.url), SerialLine) and settings.unit == 0:
                 yield "unit: on a serial line, 0 addresses every device at once"
         except ValueError as error:
             yield f"url: {error}"
+
+    def _option_problems(self, spec: DeviceSpec) -> Iterator[str]:
+        bits = [register.address for register in self.registers.values() if register.table in BIT_BANKS]
+        if spec.settings.options and not bits:
+            yield f"options: the profile {spec.settings.profile} does not use this key"
+            return
+        for name, value in spec.settings.options.items():
+            if name != "channel":
+                yield f"options.{name}: the profile has no such option; the nearest is channel"
+            elif type(value) is not int or not 0 <= value <= 0xFFFF - max(bits):
+                yield f"options.channel: should be a whole number from 0 to {0xFFFF - max(bits)}, not {value!r}"
+
+    def on_channel(self, spec: DeviceSpec) -> Self:
+        """Return the profile with the device's `channel` added to the address of each coil and discrete input."""
+        if not (channel := spec.settings.options.get("channel")):
+            return self
+        moved = {
+            name: register.model_copy(update={"address": register.address + channel})
+            for name, register in self.registers.items()
+            if register.table in BIT_BANKS
+        }
+        return self.model_copy(update={"registers": self.registers | moved})
 
     def identity(self, spec: DeviceSpec) -> Hashable:
         # One unit can hold a meter beside an inverter, but the power of each counts once.
@@ -94,6 +119,9 @@ class ModbusProfile(Profile):
     def power_source(self, spec: DeviceSpec) -> Hashable:
         """Return a value that identifies where in the unit the asset's power is read."""
         use = self.use(spec.role)
+        if spec.role is Role.LIMIT and use and use.read.running:
+            contact = self.on_channel(spec).registers[use.read.running.name]
+            return contact.table, contact.address
         return frozenset(name for name, _ in terms(use.read.power_w if use else ())) or spec.role
 
     def with_defaults(self, spec: DeviceSpec) -> DeviceSpec:
@@ -137,14 +165,14 @@ class ModbusProfile(Profile):
             yield "read: needs power_w or running"
         if control := use.control:
             if not all(role.takes_commands for role in use.roles):
-                yield "control: the grid takes no commands"
+                yield f"control: the {next(role for role in use.roles if not role.takes_commands)} takes no commands"
             for step in control.steps:
                 yield from (f"control: {problem}" for problem in self._step_problems(step))
             yield from (f"control.{problem}" for problem in self._command_problems(use, control))
 
     def _step_problems(self, step: Step) -> Iterator[str]:
         registers = [self.registers[name] for name in step]
-        if any(one.table == "input" or one.scale_factor for one in registers):
+        if any(one.table != "holding" or one.scale_factor for one in registers):
             yield f"{', '.join(step)}: only a holding register with a fixed scale can be written"
         if any(one.end != other.address for one, other in pairwise(registers)):
             yield f"{', '.join(step)}: the registers of one write must follow each other"

@@ -10,7 +10,9 @@ from pydantic import Field, StrictInt, model_validator
 from gridhelm.common.tables import Number, Table
 
 Type = Literal["u16", "i16", "u32", "i32", "u64", "i64", "f32"]
-Bank = Literal["holding", "input"]
+Bank = Literal["holding", "input", "coil", "discrete"]
+BIT_BANKS = ("coil", "discrete")
+"""Each address of these tables holds one bit, which is read as a register of 0 or 1."""
 WordOrder = Literal["high-first", "low-first"]
 
 MAX_REGISTERS = 125
@@ -38,6 +40,8 @@ class Register(Table):
     def _is_possible(self) -> Self:
         if abs(self.scale) < 1e-9:
             raise ValueError("scale must not be 0")
+        if self.table in BIT_BANKS and self.type != "u16":
+            raise ValueError("a coil or a discrete input is one bit, and has no type")
         if self.end > 0x10000:
             raise ValueError("the value runs past the last address")
         return self

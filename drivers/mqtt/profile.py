@@ -80,7 +80,8 @@ class MqttProfile(Profile):
         binding = self.bind(spec)
         if binding.use.set and spec.role.takes_commands:
             return binding.text(binding.use.set[-1].topic, phase=1)
-        field = "power_kw" if "power_kw" in binding.reads and not binding.use.on else "running"
+        is_metered = "power_kw" in binding.reads and not binding.use.on and spec.role is not Role.LIMIT
+        field = "power_kw" if is_metered else "running"
         name = (binding.reads.get(field) or binding.reads["power_kw"]).values[0]
         source = next(source for source in binding.sources if name in source.values)
         return binding.text(source.topic), *binding.paths(source)[name]
@@ -90,6 +91,8 @@ class MqttProfile(Profile):
             yield 'topic: this key is required; write it like "site/turbine"'
         elif problem := topic_problem(spec.settings.topic):
             yield f"topic: {problem}"
+        elif spec.role is Role.LIMIT and self.reads(spec.role) and "running" not in self.use(spec.role).read:
+            yield f"profile: {spec.settings.profile} needs read.running for the state of the contact"
         elif self.reads(spec.role):
             found = [*self._option_problems(spec), *self._field_problems(spec)]
             yield from found or self._binding_problems(self.bind(spec))

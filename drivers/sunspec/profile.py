@@ -19,7 +19,7 @@ class SunSpecProfile(ModbusProfile):
     sunspec: SunSpecOptions = SunSpecOptions()
 
     def reads(self, role: Role) -> bool:
-        return True
+        return role is not Role.LIMIT
 
     def controls(self, role: Role) -> bool:
         """Return whether the role is controlled. SunSpec has no load switch, and no start request that expires."""

@@ -39,6 +39,8 @@ class Rule:
         bus, up = self._bus, grid_is_up(inputs)
         commands: Commands = {}
         deficit_kw = sum(inputs[name] for name in bus.loads) - sum(inputs[name] for name in bus.renewables)
+        if bus.control_box:
+            deficit_kw += bus.control_box.curtailed_kw(inputs)
         if self._needs_preview:
             deficit_kw += self._dispatch_other_assets(commands, inputs, seconds)
         ranges: Ranges = {}

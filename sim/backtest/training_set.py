@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhelm.controller.series.curve import Floats
+from gridhelm.controller.series.limits import operator_limits, tightest
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.values import given_values, required_keys
 from gridhelm.controller.site import Site
@@ -27,6 +28,7 @@ def training_set(site: Site, series: SiteSeries, edges: Floats, *, by_weather: b
     values = {key: given_values(site, series, key, edges) for key in required_keys(site)}
     # The rule ignores prices, so the history does not need them.
     values |= {key: np.nan_to_num(values[key]) for key in site.price_keys if key in values}
+    values = tightest(values, operator_limits(site, series.curves, edges))
     known = known_steps(site, series, edges, by_weather=by_weather)
     bus = Bus(site, float(edges[0]))
     rule, socs = Rule(bus), [pooled_soc(bus)]

@@ -9,6 +9,7 @@ import numpy as np
 from gridhelm.common.wording import counted
 from gridhelm.controller.forecast.forecast import Forecast
 from gridhelm.controller.series.calendar import billing_period
+from gridhelm.controller.series.limits import operator_limits, tightest
 from gridhelm.controller.series.times import DAY, next_boundary, step_edges
 from gridhelm.controller.series.values import given_values, required_keys
 from gridhelm.controller.site import GRID
@@ -40,6 +41,7 @@ class History:
         for key in values.keys() & set(site.price_keys):
             given = values[key][~np.isnan(values[key])]
             values[key] = np.nan_to_num(values[key], nan=given.mean() if given.size else 0.0)
+        values = tightest(values, operator_limits(site, setup.series.curves, edges))
         known, truth = set(known_steps(site, setup.series, edges, by_weather=False)), Forecast(edges, values)
         self._site, self._truth = site, truth
         self._steps = [each for each in steps_of(truth) if each.index in known]

@@ -115,7 +115,7 @@ class LimitChecks:
         if site.grid:
             for name, sign, key in (("grid import", 1, MAX_IMPORT), ("grid export", -1, MAX_EXPORT)):
                 given = site.sources[key]
-                limit_kw, series_key = (given, None) if isinstance(given, float) else (0.0, key)
+                limit_kw, series_key = (given, None) if isinstance(given, float) and not site.limits else (0.0, key)
                 self._limits.append(_PowerLimit(name, GRID, sign, limit_kw, series_key))
         for name, battery in site.batteries.items():
             self._limits.append(_PowerLimit(f"{name} discharge", name, 1, battery.max_discharge_kw))

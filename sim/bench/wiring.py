@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from gridhelm.controller.site import Load, Site
 from gridhelm.controller.site.asset import Asset
+from gridhelm.controller.site.limit import OperatorLimit
 from gridhelm.drivers.address import Address, broker_address
 from gridhelm.drivers.profiles.registry import MQTT_JSON, SUNSPEC, is_on_broker
 from gridhelm.drivers.settings import DeviceSettings, MqttSettings
@@ -28,6 +29,8 @@ def wire_to_loopback(site: Site, *, keep_addresses: bool = True) -> Site:
     for field, value in site:
         if isinstance(value, Asset):
             changes[field] = wired(value)
+        elif field == "limits":
+            changes[field] = {name: _without_source(limit) for name, limit in value.items()}
         elif isinstance(value, dict):
             changes[field] = {name: wired(asset) for name, asset in value.items()}
     site = site.model_copy(update=changes)
@@ -37,6 +40,12 @@ def wire_to_loopback(site: Site, *, keep_addresses: bool = True) -> Site:
     if site.mqtt or any(map(is_on_broker, site.devices)):
         return site.model_copy(update={"mqtt": MqttSettings(url=f"mqtt://{LOOPBACK}:{free_port('broker')}")})
     return site
+
+
+def _without_source(limit: OperatorLimit) -> OperatorLimit:
+    """Return a limit with no relay, topic or silence. A bench has no operator, so its default and its column hold."""
+    unset = dict.fromkeys(("device", "topic", "on_silence_kw", "silence_after"))
+    return limit.model_copy(update={"source": "http", **unset})
 
 
 def _device(asset: Asset, keep_addresses: bool, free_port: Callable[[str], int]) -> DeviceSettings | None:

@@ -13,6 +13,7 @@ from gridhelm.sim.plant.load import LoadModel
 from gridhelm.sim.plant.model import Inputs, Interval, PlantModel, models_of
 from gridhelm.sim.plant.nernst_battery import NernstBatteryModel
 from gridhelm.sim.plant.network import NetworkModel
+from gridhelm.sim.plant.operator_limits import ControlBox
 from gridhelm.sim.plant.renewable import RenewableModel
 from gridhelm.sim.plant.thermal_network import ThermalNetwork
 from gridhelm.sim.plant.totals import Totals
@@ -79,6 +80,7 @@ class Bus:
                     self.batteries[name], [self.renewables[each] for each in hybrid.arrays], hybrid.max_ac_kw
                 )
                 self._inverters |= dict.fromkeys((name, *hybrid.arrays), inverter)
+        self.control_box = ControlBox(site, self.assets) if site.limits and firm_limits else None
         self.network = NetworkModel(site.network, site, self.assets) if site.network else None
         self.energy_kwh = dict.fromkeys(self._models, 0.0)
         """The time integral of each asset's `power_kw`."""
@@ -150,6 +152,8 @@ class Bus:
             inverter.clip()
         if self.thermal.chillers:
             self.thermal.balance_cold()
+        if self.control_box:
+            self.control_box.enforce(interval.inputs)
 
     def _balance(self, interval: Interval) -> None:
         self._offer(interval)

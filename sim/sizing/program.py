@@ -22,6 +22,7 @@ from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Battery, Generator, Grid
 from gridhelm.controller.supervisor.generators.commitment import full_load_cost
 from gridhelm.sim.sizing.grid_bill import covered_share
+from gridhelm.sim.sizing.limits import SizedLimit, connection_export_kw, sized_limits
 from gridhelm.sim.sizing.offers import Offers, inverter_key, present_sizes
 from gridhelm.sim.sizing.year import Year
 
@@ -77,12 +78,15 @@ class YearModel:
         self.shortfalls: list[Variables] = []
         self._running: list[tuple[Variables, float]] = []
         self._stored: dict[str, Variables] = {}
-        self._add_renewables()
+        self._charges: dict[str, Variables] = {}
+        self._curtailed = self._add_renewables()
         self._trades = self._add_grid(site.grid) if site.grid else None
         for generator in site.generators.values():
             self._add_generator(generator)
         for battery in site.batteries.values():
             self._add_battery(battery)
+        for limit in sized_limits(year):
+            self._add_operator_limit(limit)
         self._unserved = self._add_unserved()
         if self._unserved.upper.any():
             self._add_reliability()
@@ -139,8 +143,8 @@ class YearModel:
         upper = spare_kw if where is None else np.where(where, spare_kw, np.inf)
         self._add_constraints(f"{flow.name}.own", (flow, 1.0), *outputs, upper=upper)
 
-    def _add_renewables(self) -> None:
-        """Add the output of PV and wind, and its curtailment.
+    def _add_renewables(self) -> Variables:
+        """Add the output of PV and wind, and return its curtailment.
 
         At a negative import price, curtailment is limited to that output. Otherwise the program would earn money by
         importing power and discarding it.
@@ -150,6 +154,27 @@ class YearModel:
         curtailed = self._add_flow("curtailed", -1)
         if year.site.grid and (paid_to_import := self._valuation.import_price < 0).any():
             self._limit_to_renewables(curtailed, paid_to_import)
+        return curtailed
+
+    def _add_operator_limit(self, limit: SizedLimit) -> None:
+        """Add `bounded[t] <= limit[t]`, for export, for generation, or for the grid power that charges batteries.
+
+        The last is `sum(charge[t]) - sum(output[t]) <= limit[t]`. That is a relaxation: a linear program cannot serve
+        the other loads first.
+        """
+        year, scope, upper = self._year, limit.scope, limit.fixed_kw
+        factors = {name: -share for name, share in limit.shares.items()}
+        outputs = {name: np.maximum(year.output_per_kw(name), 0.0) for name in year.site.renewables}
+        terms: list[tuple[Variables, Values]] = []
+        if scope.limit.kind == "generation":
+            factors |= {name: factors.get(name, 0.0) + outputs[name] for name in scope.ratings_kw}
+            terms = [(self._curtailed, -1.0)]
+        elif scope.limit.kind == "controllable":
+            factors, upper = {name: -per_kw for name, per_kw in outputs.items()}, upper + np.maximum(-year.load_kw, 0.0)
+            terms = [(self._charges[name], 1.0) for name in scope.ratings_kw]
+        elif self._trades:
+            terms = [(self._trades[1], 1.0)]
+        self._add_constraints(scope.limit.key, *terms, *((self.sizes[n], f) for n, f in factors.items()), upper=upper)
 
     def _add_grid(self, grid: Grid) -> tuple[Variables, Variables]:
         """Add import and export within their limits (Guo 2018, eq. 3.7-3.8, with no minimum), and return both.
@@ -162,7 +187,7 @@ class YearModel:
         """
         truth, site = self._truth, self._year.site
         bought = self._add_flow("grid.import", 1, self._valuation.emission_price, truth.import_limit_kw)
-        sold = self._add_flow("grid.export", -1, 0.0, truth.export_limit_kw)
+        sold = self._add_flow("grid.export", -1, 0.0, connection_export_kw(self._year))
         add_linear_energy_prices(self.model, self._request.pricing, truth.edges, bought, sold)
         if not all(battery.grid_export and battery.resale for battery in site.batteries.values()):
             self._limit_to_renewables(sold)
@@ -196,6 +221,7 @@ class YearModel:
         name, wear = battery.name, _wear_cost_per_kwh(battery)
         charge, discharge = self._add_flow(f"{name}.charge", -1), self._add_flow(f"{name}.discharge", 1, wear)
         self._running.append((discharge, wear))
+        self._charges[name] = charge
         if inverter_key(name) in self.sizes:
             size, present = self.sizes[inverter_key(name)], battery.rated_kw or 1.0
         else:

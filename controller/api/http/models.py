@@ -3,6 +3,7 @@
 The docstring of a model is published in the description. A field with a default is left out while it has no value.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
@@ -12,10 +13,13 @@ from pydantic import BaseModel, ConfigDict, Field, RootModel, create_model, mode
 from gridhelm.controller.api.status import Status
 from gridhelm.controller.forecast.providers.feed_state import FeedCondition, FeedState
 from gridhelm.controller.manager.learning.capacity import standby_kw
+from gridhelm.controller.manager.operator.channel import LimitState
+from gridhelm.controller.manager.operator.messages import Heartbeat, LimitEventRequest, Withdrawal
 from gridhelm.controller.manager.overrides import override_to_dict
 from gridhelm.controller.planner.plan import COST_KINDS
 from gridhelm.controller.series.times import format_time
 from gridhelm.controller.site import GRID, Battery
+from gridhelm.controller.site.limit import LimitChannel, LimitKind
 from gridhelm.controller.supervisor.overrides import Kind
 from gridhelm.controller.supervisor.snapshot import Mode
 from gridhelm.drivers.device import Role
@@ -123,6 +127,29 @@ class FeedStatus(Body):
     end: Time | None
 
 
+class LimitEventStatus(Body):
+    """An event that has not ended. `kw` is its lowest value, and null if it lifts the limit."""
+
+    id: str | None
+    priority: int
+    start: Time
+    end: Time | None
+    kw: float | None
+
+
+class OperatorLimitStatus(Body):
+    """`limit_kw` is null while there is no limit. `measured_kw` is the power that the limit bounds."""
+
+    kind: LimitKind
+    source: LimitChannel
+    state: LimitState
+    limit_kw: float | None
+    measured_kw: float | None
+    heard_at: Time | None
+    error: str | None
+    events: list[LimitEventStatus]
+
+
 class StatusReply(Body):
     site: str
     time: Time
@@ -135,6 +162,7 @@ class StatusReply(Body):
     batteries: dict[str, BatteryStatus]
     plan: PlanSummary | None
     feeds: dict[str, FeedStatus]
+    limits: dict[str, OperatorLimitStatus]
     alarms: dict[str, str]
     overrides: list[OverrideReply]
     accepts_changes: bool
@@ -154,6 +182,7 @@ class StatusReply(Body):
             batteries={name: _battery(status, name) for name in status.learned},
             plan=_plan_summary(status),
             feeds={key: _feed(status, state) for key, state in status.feeds.items()},
+            limits={name: _limit(status, name) for name in status.limits},
             alarms=decision.alarms,
             overrides=[override_to_dict(override, site.zone) for override in status.overrides],
             accepts_changes=status.accepts_changes,
@@ -171,6 +200,28 @@ def _battery(status: Status, name: str) -> BatteryStatus:
         site_file=BatteryValues.of(status.site.batteries[name]),
         learned=BatteryValues.of(learned.battery),
         rates=[BatteryRate(**rate._asdict()) for rate in learned.rates],
+    )
+
+
+def _limit(status: Status, name: str) -> OperatorLimitStatus:
+    def shown(time: float | None) -> str | None:
+        return None if time is None else format_time(time, status.site.zone)
+
+    found, events = status.limits[name], []
+    limit, link = found.scope.limit, status.health.get(found.scope.limit.key)
+    for event in found.events:
+        lowest_kw = min(filter(math.isfinite, event.curve.values.tolist()), default=None)
+        start, end = shown(event.curve.start), shown(event.end)
+        events.append(LimitEventStatus(id=event.id, priority=event.priority, start=start, end=end, kw=lowest_kw))
+    return OperatorLimitStatus(
+        kind=limit.kind,
+        source=limit.source,
+        state=found.state,
+        limit_kw=found.limit_kw,
+        measured_kw=status.bounded_kw(name),
+        heard_at=shown(found.heard_at),
+        error=link.error if link else found.refusal,
+        events=events,
     )
 
 
@@ -216,9 +267,11 @@ class PlanReply(Body):
 
 
 class SpanReply(Body):
+    """The time that a message covers. Only a message to a limit can leave it open, or cover none."""
+
     key: str
-    start: Time
-    end: Time
+    start: Time | None
+    end: Time | None
 
 
 class RegularSeries(Body):
@@ -235,3 +288,9 @@ class SeriesRow(Body):
 
 class Series(RootModel[RegularSeries | list[SeriesRow] | float], defer_build=True):
     """Values at regular steps, rows that each have a time, or one number that holds from now."""
+
+
+class LimitMessage(
+    RootModel[LimitEventRequest | Withdrawal | Heartbeat | RegularSeries | list[SeriesRow] | float], defer_build=True
+):
+    """An event, a withdrawal, a heartbeat, or a series of limits in kW."""

@@ -119,9 +119,15 @@ def _paths() -> Schema:
             "delete": _change("End an override", {200: models.OverrideReply}, 404, 503),
         },
         "/api/v1/replan": {"post": _change("Plan again", {202: models.ReplanReply}, 503)},
+        "/api/v1/limits/{name}": {
+            "parameters": _path_parameter("name", "string"),
+            "put": _change("Send to an operator's limit", {200: models.SpanReply}, 404, 503, body=models.LimitMessage),
+            "delete": _change("Withdraw one event of a limit, or all", {200: models.SpanReply}, 400, 404, 503)
+            | {"parameters": [{"name": "id", "in": "query", "required": False, "schema": {"type": "string"}}]},
+        },
         "/api/v1/series/{key}": {
             "parameters": _path_parameter("key", "string"),
-            "put": _change(push, {200: models.SpanReply}, 404, body=models.Series),
+            "put": _change(push, {200: models.SpanReply}, 404, 503, body=models.Series),
         },
     }
 

@@ -64,8 +64,9 @@ def make_app(
 
     async def api_status(_: web.Request) -> web.Response:
         status = once_started(current())
-        # The overrides are the cache key, so a client that has just changed one sees the change.
-        return json_reply(cache.get(status.overrides, lambda: json_bytes(StatusReply.of(status).to_dict())))
+        # Overrides and limits are the cache key, so a client that has just changed one sees the change.
+        key = status.overrides, tuple((each.state, each.limit_kw, each.events) for each in status.limits.values())
+        return json_reply(cache.get(key, lambda: json_bytes(StatusReply.of(status).to_dict())))
 
     async def api_plan(_: web.Request) -> web.Response:
         if (status := current()) and status.plan:

@@ -59,4 +59,5 @@ def _traits(currency: str) -> dict[Quantity, dict[str, Any]]:
         "money": {"device_class": "monetary", "state_class": "total", "unit_of_measurement": currency},
         "mode": {"device_class": "enum", "options": list(map(str, Mode))},
         "count": {"state_class": "measurement"},
+        "text": {},
     }

@@ -95,7 +95,8 @@ class MqttLink:
         while self._results:
             await self._broker.publish(self._topics.result, json_bytes(self._results.popleft()).decode())
         if status := self._current():
-            summary = status.decision.mode, status.overrides, set(status.decision.readings)
+            limits = [(each.state, each.limit_kw) for each in status.limits.values()]
+            summary = status.decision.mode, status.overrides, limits, set(status.decision.readings)
             if summary != self._published_summary or time.monotonic() - self._state_at >= self._settings.state_interval:
                 self._published_summary, self._state_at = summary, time.monotonic()
                 await self._broker.publish(self._topics.state, json_bytes(state_of(status)).decode())

@@ -10,7 +10,7 @@ from gridhelm.controller.series.times import format_time
 from gridhelm.controller.site import EXPORT_PRICE, GRID, IMPORT_PRICE, Site
 from gridhelm.drivers.device import DeviceSpec, Role
 
-Quantity = Literal["power", "energy", "soc", "price", "money", "mode", "count"]
+Quantity = Literal["power", "energy", "soc", "price", "money", "mode", "count", "text"]
 Value = float | str | None
 
 _TWO_WAY_COUNTERS = {
@@ -58,6 +58,15 @@ def sensors(site: Site) -> Iterator[Sensor]:
         yield Sensor("export_revenue", "export revenue", "money", lambda status: _money(status, "out"))
     for spec in site.devices:
         yield from _device_sensors(spec)
+    for name in site.limits:
+        yield from _limit_sensors(name)
+
+
+def _limit_sensors(name: str) -> Iterator[Sensor]:
+    key = f"limit--{slug(name)}"
+    yield Sensor(f"{key}--kw", f"limit {name}", "power", lambda status: status.limits[name].limit_kw)
+    yield Sensor(f"{key}--measured_kw", f"limit {name} measured", "power", lambda status: status.bounded_kw(name))
+    yield Sensor(f"{key}--state", f"limit {name} state", "text", lambda status: status.limits[name].state)
 
 
 def _device_sensors(spec: DeviceSpec) -> Iterator[Sensor]:

@@ -9,7 +9,7 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from gridhelm.controller.planner.bus import Bus
-from gridhelm.controller.planner.model import Mask, Solution
+from gridhelm.controller.planner.model import Mask, Solution, Variables
 from gridhelm.controller.planner.plan_data import PlanData
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.curve import Floats
@@ -84,6 +84,10 @@ class AssetModel(ABC, Generic[AssetT]):
     @abstractmethod
     def explain(self, view: PlanView, step: int) -> str | None:
         """Return a few words on why the asset acts as it does in this step, or None."""
+
+    def draw(self) -> Variables:
+        """Return the variables of the power that a scheduled load draws, once it is built."""
+        raise TypeError(f"{self.name} is not a scheduled load")
 
     def outcome(self, power_kw: Floats) -> Outcome:
         """Return the costs, warnings and other series that follow from this planned power of the asset."""

@@ -79,6 +79,9 @@ class FlexibleLoadPart(AssetModel[FlexibleLoad]):
         model.add_constraints(f"{name}.stays_done", count - 1, (done[:-1], 1.0), (done[1:], -1.0), upper=0.0)
         model.add_constraints(f"{name}.stays_off", count - 1, (done[:-1], 1.0), (on[1:], 1.0), upper=1.0)
 
+    def draw(self) -> Variables:
+        return self._power
+
     def read(self, solution: Solution) -> Outcome:
         self._delivered_kwh = [float(solution[energy].sum()) for energy in self._energies]
         return self.outcome(solution[self._power])

@@ -5,6 +5,7 @@ import numpy as np
 from gridhelm.controller.planner.assets.base import NEGLIGIBLE_KWH, AssetModel, AssetT, Outcome, PlanView, Topic
 from gridhelm.controller.planner.bus import Bus
 from gridhelm.controller.planner.model import Solution, Values, Variables
+from gridhelm.controller.planner.request import AssetLimit
 from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.site import Battery, Load, Renewable
 
@@ -113,7 +114,9 @@ class RenewablePart(ForecastPowerPart[Renewable]):
         if cut[:1] != [self.name]:
             return None
         limit_kw = forecast.export_limit_kw[step]
-        if view.imports[step] and view.import_price[step] < 0:
+        if any(_is_at_limit(limit, view, step) for limit in self.request.asset_limits if limit.kind == "generation"):
+            cause = "generation is at the operator's limit"
+        elif view.imports[step] and view.import_price[step] < 0:
             cause = "import is paid for"
         elif any(_fills_inverter(battery, cut, view, step) for battery in self.site.batteries.values()):
             cause = "the inverter is at its limit"
@@ -124,6 +127,10 @@ class RenewablePart(ForecastPowerPart[Renewable]):
         else:
             cause = "no use for the surplus"
         return f"curtailing {', '.join(cut)}: {cause}"
+
+
+def _is_at_limit(limit: AssetLimit, view: PlanView, step: int) -> bool:
+    return bool(sum(view.plan.power_kw[name][step] for name in limit.assets) >= limit.kw[step] - view.idle_kw)
 
 
 def _fills_inverter(battery: Battery, curtailed: list[str], view: PlanView, step: int) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridhelm.controller.planner.check import battery, flexible_load, forecast_power, generator, thermal
 from gridhelm.controller.planner.check.base import AssetCheck, Rules, Tolerance
+from gridhelm.controller.planner.check.operator_limits import limit_rules
 from gridhelm.controller.planner.plan_data import PlanData
 from gridhelm.controller.planner.request import PlanRequest
 from gridhelm.controller.series.times import format_time
@@ -72,6 +73,7 @@ def _rules(request: PlanRequest, plan: PlanData, checks: list[AssetCheck[Any]], 
             net_kw[carrier] = net_kw[carrier] + power_kw
     yield "power does not balance", within(net_kw["electricity"], 0.0, 0.0)
     yield "the grid's limits are exceeded", within(plan.grid_kw, -forecast.export_limit_kw, forecast.import_limit_kw)
+    yield from limit_rules(request, plan, tolerance)
     for check in checks:
         yield from check.rules()
     yield "unserved power is misreported", within(plan.unserved_kw - sum(c.unserved_kw() for c in checks), 0.0, 0.0)

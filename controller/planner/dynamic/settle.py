@@ -21,7 +21,7 @@ _SOC_TOLERANCE = 1e-7
 def can_settle(request: PlanRequest, parts: SiteParts) -> bool:
     """Return whether nothing joins one step to the next but one battery's energy and the generators' commitment."""
     site, grid = request.site, request.site.grid
-    if len(site.batteries) != 1 or parts.reserve or parts.bus.model.nonlinear_costs:
+    if len(site.batteries) != 1 or parts.reserve or request.asset_limits or parts.bus.model.nonlinear_costs:
         return False
     (battery,) = site.batteries.values()
     soc, hours = request.state.soc[battery.name], request.forecast.hours

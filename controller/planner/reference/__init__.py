@@ -8,7 +8,7 @@ from gridhelm.common.errors import InputError
 from gridhelm.controller.planner.assemble import assemble
 from gridhelm.controller.planner.dispatch import ElectricDispatch
 from gridhelm.controller.planner.plan import Plan
-from gridhelm.controller.planner.reference.scope import refuse_unmodelled
+from gridhelm.controller.planner.reference.scope import refuse, refuse_unmodelled
 from gridhelm.controller.planner.request import PlanRequest
 
 _NAMES = ("dp", "adp", "static")
@@ -23,6 +23,8 @@ def solve(name: str, request: PlanRequest) -> Plan:
         raise InputError(f"solver: {name!r} is not a valid solver; choose from milp, {', '.join(_NAMES)}")
     solver = importlib.import_module(f"{__name__}.{name}")
     refuse_unmodelled(name, request.site, solver.MODELLED)
+    if request.asset_limits:
+        refuse(name, *(limit.key for limit in request.asset_limits))
     started = time.monotonic()
     plan: Plan = solver.solve(request)
     return replace(plan, solve_seconds=time.monotonic() - started)

@@ -34,6 +34,8 @@ _NOT_PLANNED = frozenset({"supervisor", "mqtt", "http", "files", "weather", "net
     keys("generator", "start_timeout max_start_attempts warm_up cool_down max_run"),
 )
 COMMON = _NOT_PLANNED.union(
+    # Limits on import and export come with the forecast. The others are refused where they can bind.
+    {"limit"},
     keys("site", "name timezone currency latitude longitude emission_cost_per_kg holidays"),
     keys("planner", "step horizon replan time_limit gap lost_load_cost_per_kwh soc_levels"),
     _asset_keys("grid", "max_import_kw max_export_kw import_price export_price emissions_kg_per_kwh outages available"),

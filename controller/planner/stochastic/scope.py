@@ -27,7 +27,7 @@ def fits_the_policy(request: PlanRequest) -> bool:
         return False
     # The policy knows only marginal prices. A demand peak matters more than netting or the tiers of export do.
     needs_exact_prices = request.pricing.bought.open_blocks if site.demand_charges else request.pricing.joins_steps
-    if needs_exact_prices or _may_sell_own_energy(request):
+    if needs_exact_prices or request.asset_limits or _may_sell_own_energy(request):
         return False
     if site.demand_charges and not (forecast.grid_up.all() and keeps_its_reserves(request)):
         return False

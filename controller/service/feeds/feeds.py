@@ -49,7 +49,8 @@ class Feeds:
         }
         by_http = {key: box for key, box in self._inboxes.items() if isinstance(box.source, HttpFeed)}
         self.http_receivers = {as_in_the_site_file(key): box.accept for key, box in by_http.items()}
-        self._slots = site.slots
+        self._slots = [*site.slots, *site.defaulted]
+        self._held = site.pushed_limits.keys() - site.defaulted
         self._broker: BrokerConnection | None = None
         for query in asked:
             _warn_of_currency(site, query)
@@ -96,18 +97,23 @@ class Feeds:
             key: inbox.state(now, link_error if isinstance(inbox.source, MqttFeed) else None)
             for key, inbox in self._inboxes.items()
         }
-        for key in self._slots:  # it is no fault that there is no slot
+        for key in self._slots:  # it is no fault that there is no slot, or that a default holds
             states[key] = replace(states[key], condition="cached" if states[key].error else "live")
+        for key in self._held:
+            if states[key].condition == "learned":
+                error = states[key].error or "it has no current value, and no default_kw"
+                states[key] = replace(states[key], condition="cached", error=error)
         return states
 
 
 def check_feeds(site: Site) -> None:
     """Raise an `InputError` that names each feed that does not fit the site. No secret is read."""
     problems = []
-    for key, source in ((as_in_the_site_file(key), each) for key, each in site.sources.items()):
-        if isinstance(source, MqttFeed) and not site.mqtt:
+    pushed = {as_in_the_site_file(key): each.source for key, each in site.sources.items() if isinstance(each, Pushed)}
+    for key, source in (pushed | {limit.key: limit.source for limit in site.limits.values()}).items():
+        if source == "mqtt" and not site.mqtt:
             problems.append(f'{key}: source = "mqtt" needs a broker; add [mqtt] with its url')
-        if isinstance(source, HttpFeed) and not site.http.token:
+        if source == "http" and not site.http.token:
             problems.append(f'{key}: source = "http" needs a token; add token = {{ env = "VARIABLE" }} to [http]')
     try:
         queries(site)

@@ -1,12 +1,14 @@
 """Live control of the loads: for the plan, for their deadlines, and for lack of supply.
 
-Shedding does not wait. Any other step waits until the slack has headroom for it.
+Shedding and an operator's limit do not wait. Any other step waits until the slack has headroom for it.
 """
 
 import math
 
 from gridhelm.controller.supervisor.bounds import larger, smaller
 from gridhelm.controller.supervisor.dispatch import Envelope
+from gridhelm.controller.supervisor.limits.controllable import within_budget
+from gridhelm.controller.supervisor.limits.dimmer import Dimmer
 from gridhelm.controller.supervisor.loads.controller import LoadController, PowerRequest
 from gridhelm.controller.supervisor.loads.headroom import Headroom
 from gridhelm.controller.supervisor.loads.shedding import Shedder
@@ -39,6 +41,7 @@ class LoadLoop:
         self._unsupplied = {name: OnDelayTimer(_ALARM_AFTER) for name in self._modulated}
         self._uptakes = {name: Uptake(load, margin_kw) for name, load in policy.jobs.items() if load.may_pause}
         self._had_grid = True
+        self._dimmer = Dimmer(policy, self._modulated, margin_kw)
 
     @property
     def wanted_back_kw(self) -> float:
@@ -81,17 +84,26 @@ class LoadLoop:
             if name in tick.readings and self._setpoints.get(name) != 0:
                 self._policy.loads[name].observe(tick.time, tick.seconds, self._drawn_kw(tick, name))
 
-    def stand_down(self, *, grid_up: bool) -> dict[str, float]:
-        """Release the loads. An island keeps them off instead, since a released load runs at full power."""
+    def stand_down(self, tick: Tick, *, grid_up: bool) -> dict[str, float]:
+        """Release the loads. A released load runs at full power, so an island keeps it off, and a limit dims it."""
         self.rise, self.fall = Headroom(self._margin_kw), Headroom(self._margin_kw)
         off = () if grid_up else (*self._setpoints, *self._policy.shed_kw, *self._modulated)
         self._setpoints = dict.fromkeys(off, 0.0)
+        if grid_up and self._policy.operator_limits:
+            self._setpoints = self._dim_unmetered(tick)
         return self._setpoints
+
+    def bound_batteries(self, tick: Tick, supply: Supply) -> None:
+        """Leave the batteries only what the loads leave of the operator's limits. Call it after `steer`."""
+        self._dimmer.bound_batteries(supply, self._modulated_kw(tick), self._setpoints)
 
     def steer(self, tick: Tick, supply: Supply, reserve: Reserve, battery_kw: float) -> dict[str, float]:
         """Return the set-points, and keep headroom for the steps to come. `battery_kw` was commanded last."""
         envelope, setpoints, offered_kw = supply.envelope, {}, 0.0
         self._measure_headroom(tick, supply, battery_kw)
+        if is_limited := bool(self._policy.operator_limits):
+            self._dimmer.begin(tick, supply, reserve, self._modulated_kw(tick))
+            reserve = reserve._replace(at_once_kw=reserve.at_once_kw + self._dimmer.cut_kw)
         self._shed_or_restore(tick, envelope, reserve)
         # The most important load has the first call on supply and headroom.
         for name in reversed(self._policy.sheddable):
@@ -110,7 +122,13 @@ class LoadLoop:
                         tick, request, self._setpoints.get(name, 0.0), self.rise.free_kw - offered_kw
                     )
                     offered_kw += uptake.reserved_kw
-                setpoints[name] = self._modulate(tick, load, request, spare_kw - self.wanted_back_kw)
+                steer = self._dim if is_limited else self._modulate
+                setpoints[name] = steer(tick, load, request, spare_kw - self.wanted_back_kw)
+            elif is_limited and (budget_kw := self._dimmer.budget_kw(name)) < math.inf:
+                # A load that cannot be read may still hear, and once released it would draw all that it can.
+                told_kw = self._setpoints.get(name, 0.0)
+                setpoints[name] = within_budget(request, told_kw, budget_kw)
+                self._dimmer.take(name, setpoints[name], told_kw, told_kw)
         self._setpoints = setpoints
         supply.keep_headroom(larger(self.rise.wanted_kw, offered_kw), self.fall.wanted_kw)
         requests = {each.name: each.request(envelope, tick.time, self._tick_seconds, {}) for each in self._thermal}
@@ -145,6 +163,30 @@ class LoadLoop:
             self._shedder.keep_off(name, had_kw, tick.now)
             return False
         return is_wanted and self.rise.admits(had_kw)
+
+    def _dim(self, tick: Tick, load: LoadController, request: PowerRequest, spare_kw: float) -> float:
+        """Return a scheduled load's next set-point within what the operator's limits leave it."""
+        name, budget_kw = load.name, self._dimmer.budget_kw(load.name)
+        if load.setpoint(request.wanted_kw).power_kw > budget_kw:
+            request = request._replace(wanted_kw=within_budget(request, math.inf, budget_kw))
+        setpoint_kw = within_budget(request, self._modulate(tick, load, request, spare_kw), budget_kw)
+        drawn_kw = self._drawn_kw(tick, name)
+        self._dimmer.take(name, setpoint_kw, self._setpoints.get(name, drawn_kw), drawn_kw)
+        return setpoint_kw
+
+    def _dim_unmetered(self, tick: Tick) -> dict[str, float]:
+        """Return the set-points of the loads that an operator's limit bounds, while the grid meter cannot be read."""
+        envelope, setpoints = self._policy.envelope(tick.time, {}, grid_up=True), {}
+        for name in reversed(self._dimmer.begin_unmetered()):
+            load, setpoints[name] = self._policy.loads[name], 0.0
+            if request := load.request(envelope, tick.time, self._tick_seconds, {}):
+                wanted_kw = load.setpoint(request.wanted_kw).power_kw
+                setpoints[name] = power_kw = within_budget(request, wanted_kw, self._dimmer.budget_kw(name))
+                self._dimmer.take(name, power_kw, power_kw, power_kw)
+        return setpoints
+
+    def _modulated_kw(self, tick: Tick) -> dict[str, float]:
+        return {name: self._drawn_kw(tick, name) for name in self._modulated}
 
     def _modulate(self, tick: Tick, load: LoadController, request: PowerRequest, spare_kw: float) -> float:
         """Return a scheduled load's next set-point: one rate-limited step towards its request, within the reserve.

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from gridhelm.controller.site import GRID, Battery
 from gridhelm.controller.supervisor.bounds import clip, smaller
+from gridhelm.controller.supervisor.limits.in_force import bounded_kw
 from gridhelm.controller.supervisor.policy import Policy
 from gridhelm.controller.supervisor.snapshot import Tick
 
@@ -36,6 +37,8 @@ class LimitAlarms:
         """Raise an alarm once `time beyond - 2 * time within` reaches 30 s, and clear it when that is back at 20 s."""
         before, self._now = self._now, tick.now
         beyond = self._beyond_limits(tick, setpoints, grid_up=grid_up)
+        if self._policy.operator_limits and grid_up:
+            beyond |= self._beyond_operator_limits(tick)
         if not (beyond or self._excesses):
             return
         seconds = clip(tick.now - before, 0.0, self._period)
@@ -66,6 +69,15 @@ class LimitAlarms:
         for name, overload_kw in self._overload_kw.items():
             if power.get(name, 0.0) > overload_kw:
                 beyond[name] = "it is loaded above max_kw"
+        return beyond
+
+    def _beyond_operator_limits(self, tick: Tick) -> dict[str, str]:
+        """Return the limits on generation and controllable devices that are passed. The others are the grid's."""
+        beyond = {}
+        for scope, limit_kw in (each for each in self._policy.operator_limits if each.scope.ratings_kw):
+            power_kw = bounded_kw(scope, tick.readings, at_least=True)
+            if power_kw is not None and power_kw > limit_kw + self._margin_kw:
+                beyond[scope.limit.key] = f"{scope.limit.kind} power is above its limit of {limit_kw:g} kW"
         return beyond
 
 

@@ -3,6 +3,7 @@
 import math
 
 from gridhelm.controller.supervisor.generators.loop import GeneratorLoop
+from gridhelm.controller.supervisor.limits.generation import curtail
 from gridhelm.controller.supervisor.loads.loop import LoadLoop
 from gridhelm.controller.supervisor.policy import Policy
 from gridhelm.controller.supervisor.protection.blind_island import BlindIsland
@@ -36,6 +37,9 @@ class Protection:
         self._critical_load.enforce(tick, supply, setpoints, grid_up=grid_up)
         if grid_up and not supply:
             self._keep_grid_limits(setpoints)
+        if self._policy.operator_limits and grid_up:
+            asleep = {name: 0.0 for name, reading in tick.readings.items() if reading.asleep}
+            curtail(self._site, self._policy.operator_limits, asleep | tick.power, setpoints)
         self._alarms.update(tick, setpoints, grid_up=grid_up)
 
     def _harm_no_equipment(
@@ -50,10 +54,15 @@ class Protection:
             self._blind_island.bound_generation(tick, self._engines, setpoints, self._island.frozen_seconds)
 
     def _keep_grid_limits(self, setpoints: dict[str, float]) -> None:
-        """With no trusted meter, hold PV and wind to `failsafe_kw`: by default, their shares of the export limit."""
+        """With no trusted meter, hold PV and wind to `failsafe_kw`: by default, their shares of the export limit.
+
+        An operator's export limit outranks `failsafe_kw`.
+        """
+        exports_kw = [each.kw for each in self._policy.operator_limits if each.scope.limit.kind == "export"]
         rated_kw = sum(source.rated_kw for source in self._site.renewables.values())
         for name, source in self._site.renewables.items():
             share_kw = self._policy.limits.export_kw * source.rated_kw / rated_kw
             limit_kw = share_kw if source.failsafe_kw is None else source.failsafe_kw
+            limit_kw = min([limit_kw, *(kw * source.rated_kw / rated_kw for kw in exports_kw)])
             if source.curtailable and limit_kw < source.rated_kw:
                 setpoints[name] = min(limit_kw, setpoints.get(name, math.inf))
