@@ -133,10 +133,10 @@ async def serve_plant(
     plant, clock = Plant(site, series, start), Clock(start, speed)
     injector = Injector(faults, clock)
     live = LivePlant(plant, clock, end, [lambda *_: injector.disturb(plant)])
-    async with serve_devices(site.devices, site.mqtt, live, clock, host, faults=injector) as broker:
+    async with serve_devices(site.all_devices, site.mqtt, live, clock, host, faults=injector) as broker:
         injector.begin()
         say(f"simulating {site.about.name} from {format_time(start, site.zone)} at speed {speed:g}")
-        for spec in map(with_defaults, site.devices):
+        for spec in map(with_defaults, site.all_devices):
             say(f"  {spec.name}: {spec.settings.profile}, {server_of(spec).address(spec.settings, host, broker)}")
         for fault in faults:
             say(f"  fault {fault_times(fault, clock.pace)} of wall time: {fault}")

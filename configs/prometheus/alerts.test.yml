@@ -266,6 +266,8 @@ tests:
         values: 1x100
       - series: 'gridhelm_alarm_active{job="gridhelm", instance="a", alarm="limit:bank"}'
         values: 1x100
+      - series: 'gridhelm_alarm_active{job="gridhelm", instance="a", alarm="silence:w4"}'
+        values: 1x100
       - series: 'gridhelm_alarm_active{job="gridhelm", instance="a", alarm="reload"}'
         values: 1x100
       - series: 'gridhelm_alarm_active{job="gridhelm", instance="b", alarm="blackout"}'
@@ -283,6 +285,12 @@ tests:
         exp_alerts:
           - exp_labels: {severity: "ticket", job: "gridhelm", instance: "a", alarm: "tripped:bank"}
             exp_annotations: {summary: "a: a battery has cut off well above soc_min (tripped:bank)"}
+      - {alertname: GridhelmOperatorSilent, eval_time: 4m, exp_alerts: []}
+      - alertname: GridhelmOperatorSilent
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: "ticket", job: "gridhelm", instance: "a", alarm: "silence:w4"}
+            exp_annotations: {summary: "a: the source of an operator's limit is silent (silence:w4)"}
       - {alertname: GridhelmSocDistrusted, eval_time: 14m, exp_alerts: []}
       - alertname: GridhelmSocDistrusted
         eval_time: 16m

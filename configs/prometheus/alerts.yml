@@ -108,6 +108,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }}: a battery has cut off well above soc_min ({{ $labels.alarm }})"
 
+      - alert: GridhelmOperatorSilent
+        expr: gridhelm_alarm_active{alarm=~"silence:.*"}
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.instance }}: the source of an operator's limit is silent ({{ $labels.alarm }})"
+
       - alert: GridhelmSocDistrusted
         expr: gridhelm_alarm_active{alarm=~"soc:.*"}
         for: 15m
@@ -164,7 +171,7 @@ groups:
 
       # Every alarm that has no rule above: feeds, the planner, the disk, the clock.
       - alert: GridhelmAlarm
-        expr: gridhelm_alarm_active{alarm!~"islanded|blackout|reload|(drained|shed|reading|limit|tripped|soc):.*"}
+        expr: gridhelm_alarm_active{alarm!~"islanded|blackout|reload|(drained|shed|reading|limit|tripped|soc|silence):.*"}
         for: 90m
         labels: {severity: ticket}
         annotations:

@@ -137,7 +137,8 @@ async def _try_profiles(url: str, unit: int | None, findings: Findings) -> None:
         for role in filter(profile.reads, _ROLES):
             spec = _spec(role, name, url, {} if unit is None else {"unit": unit})
             specs.setdefault(profile.power_source(spec), spec)
-        findings.matches += await _possible(name, list(specs.values()))
+        if specs:
+            findings.matches += await _possible(name, list(specs.values()))
 
 
 async def _possible(profile: str, specs: Sequence[DeviceSpec]) -> list[Match]:

@@ -22,6 +22,8 @@ class Quantity:
     maximum: float = _BEYOND_ANY_SITE
     size: float | None = None
     """The largest usual value: the rated power of the equipment in kW, or an expensive price."""
+    is_sparse: bool = False
+    """Whether it has a value only now and then, so that an empty cell is no gap."""
 
 
 def quantity_of(site: Site, key: str, source: Column) -> Quantity:
@@ -31,6 +33,8 @@ def quantity_of(site: Site, key: str, source: Column) -> Quantity:
     """
     if isinstance(source, PriceColumn):
         return Quantity("price", size=_EXPENSIVE_PRICE if site.about.currency in _LARGE_CURRENCIES else None)
+    if key in site.limit_keys:
+        return Quantity("power", minimum=0.0, is_sparse=True)
     if key == AVAILABLE:
         return Quantity("state")
     if key.startswith("weather.") and (limits := _WEATHER_RANGES.get(key.removeprefix("weather."))):

@@ -18,11 +18,13 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gridhelm.common.errors import InputError
 from gridhelm.drivers.address import Address, Line, RtuOverTcp, SerialLine, modbus_address
+from gridhelm.drivers.modbus.registers import Bank
 from gridhelm.drivers.settings import DeviceSettings
 from gridhelm.sim.devices.servers import LOOPBACK, Simulation, Steps, check_free, listen_at
 from gridhelm.sim.devices.unit import FaultyUnit, Members, SimulatedUnit
 
 _REGISTER_FUNCTIONS = (3, 4, 6, 16)
+_BIT_TABLES: dict[int, Bank] = {1: "coil", 2: "discrete"}
 _MAX_BAUD = 230400
 
 
@@ -103,6 +105,15 @@ def _sim_device(unit: FaultyUnit) -> SimDevice:
     async def answer(
         function: int, start: int, address: int, count: int, registers: list[int], values: list[int] | list[bool] | None
     ) -> ExcCodes | None:
+        if function in _BIT_TABLES:
+            # Here `count` is in registers, of which each holds 16 bits.
+            bits = await unit.read(address // 16 * 16, 16 * count, _BIT_TABLES[function])
+            if isinstance(bits, ExcCodes):
+                return bits
+            for word in range(count):
+                packed = sum((bit & 1) << place for place, bit in enumerate(bits[16 * word : 16 * word + 16]))
+                registers[address // 16 - start + word] = packed
+            return None
         if function not in _REGISTER_FUNCTIONS:
             return ExcCodes.ILLEGAL_FUNCTION
         if values:
@@ -114,7 +125,7 @@ def _sim_device(unit: FaultyUnit) -> SimDevice:
         return None
 
     space = SimData(unit.addresses.start, values=[0] * len(unit.addresses), datatype=DataType.REGISTERS)
-    return SimDevice(unit.id, [space], action=answer)
+    return SimDevice(unit.id, [space], action=answer, use_bit_addressing=True)
 
 
 @contextmanager

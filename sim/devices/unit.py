@@ -9,7 +9,7 @@ from pymodbus.constants import ExcCodes
 from gridhelm.common.errors import InputError
 from gridhelm.drivers.device import DeviceSpec, Reading, Role
 from gridhelm.drivers.modbus.profile import ModbusProfile
-from gridhelm.drivers.modbus.registers import Bank
+from gridhelm.drivers.modbus.registers import BIT_BANKS, Bank
 from gridhelm.drivers.modbus.uses import Sum
 from gridhelm.drivers.sunspec.profile import SunSpecProfile
 from gridhelm.sim.devices.profile_device import Actuator, Gauges, RegisterImage
@@ -30,12 +30,18 @@ class SimulatedUnit:
         self.id = members[0][0].settings.unit
         self.names = [spec.name for spec, _ in members]
         self.key = members[0][0].key
-        self._image = image = RegisterImage(_own_profile(members))
         self._gauges: list[Gauges] = []
+        self._contacts: list[RegisterImage] = []
+        # Each contact has a channel of its own, and leaves the unit's registers to the other devices.
+        for spec, profile in filter(_is_contact, members):
+            self._contacts.append(RegisterImage(profile.on_channel(spec)))
+            self._gauges += [Gauges(spec, use, self._contacts[-1], sim) for use in profile.uses]
+        others = [member for member in members if not _is_contact(member)]
+        self._image = image = RegisterImage(_own_profile(others or members[:1]))
         self._actuators: list[Actuator] = []
         self._sunspec: list[SunSpecDevice] = []
         # The battery comes first, since a hybrid's other registers include it.
-        for spec, profile in sorted(members, key=lambda member: member[0].role is not Role.BATTERY):
+        for spec, profile in sorted(others, key=lambda member: member[0].role is not Role.BATTERY):
             use = profile.use(spec.role)
             if isinstance(profile, SunSpecProfile) and profile.reads_chain(spec.role):
                 seen = sim._replace(plant=_WithBattery(sim.plant, image, use.read.battery_w)) if use else sim
@@ -49,10 +55,15 @@ class SimulatedUnit:
             self._gauges.append(Gauges(replace(grid, settings=as_wired), use, image, sim))
         self._chain = Chain(self._sunspec) if self._sunspec else None
         addresses = [*(address for _, address in image.words), *(self._chain.addresses if self._chain else ())]
+        # The server keeps 16 bits in each register.
+        addresses += [at // 16 for each in (image, *self._contacts) for table, at in each.words if table in BIT_BANKS]
         self.addresses = range(min(addresses), max(addresses) + 1)
 
     def read(self, address: int, count: int, table: Bank = "holding") -> list[int] | ExcCodes:
         self._refresh()
+        if table in BIT_BANKS:
+            bits = {place: bit for each in (self._image, *self._contacts) for place, bit in each.words.items()}
+            return [bits.get((table, place), 0) for place in range(address, address + count)]
         if self._chain and address in self._chain.addresses and address + count - 1 in self._chain.addresses:
             return self._chain.read(address, count)
         words = [self._image.words.get((table, place)) for place in range(address, address + count)]
@@ -148,6 +159,11 @@ class _WithBattery:
         if reading.power_kw is None:
             return reading
         return replace(reading, power_kw=reading.power_kw + self._image.total(self._battery_w) / 1000)
+
+
+def _is_contact(member: tuple[DeviceSpec, ModbusProfile]) -> bool:
+    spec, profile = member
+    return spec.role is Role.LIMIT and all(register.table in BIT_BANKS for register in profile.registers.values())
 
 
 def _own_profile(members: Members) -> ModbusProfile:

@@ -44,6 +44,8 @@ class Plant(Bus):
         super().__init__(site, start, firm_limits=False)
         self._timeline = Timeline(site, series, start)
         self._meters = Meters(site, seed) if noise else None
+        self._relays = {scope.limit.key: scope for scope in site.limit_scopes}
+        """An operator's relay is closed while the limit's column is below its default."""
         self._outage = False
         self._extra_load_kw = 0.0
         self._former = self.batteries[self._former_name] if self._former_name else None
@@ -100,6 +102,8 @@ class Plant(Bus):
 
     def read(self, name: str, at: float) -> Reading:
         """Return what the asset's meter shows, stamped with control time `at`. A power of 0 has no noise."""
+        if scope := self._relays.get(name):
+            return Reading(at, running=(self.inputs[name] < scope.default_kw) != scope.limit.invert)
         truth = self._models[name].reading(at)
         power_kw = self._meters.measure(name, truth.power_kw) if self._meters and truth.power_kw else truth.power_kw
         grid_up = self.grid.up if self.grid and name == self._former_name else truth.grid_up

@@ -84,8 +84,13 @@ class ColumnReader:
         flaws = gaps_at(
             rows.starts[bad], rows.ends[bad], lambda i: self._cause(cells[bad[i]], values[bad[i]], is_counter)
         )
-        if flaws and not np.isfinite(values[~rows.invalid]).any():
+        # In a sparse column, a value that is left out would pass for an empty cell.
+        if flaws and (quantity.is_sparse or not np.isfinite(values[~rows.invalid]).any()):
             raise InputError(flaws[0].summary)
+        if quantity.is_sparse:
+            empty = Curve(np.array([rows.starts[0], rows.ends[-1]]), np.array([np.nan]))
+            curve = empty if np.isnan(values).all() else fill_gaps(rows, self._max_gap, hold=True)[0]
+            return ReadColumn(curve, tuple(self._notes))
         hold = quantity.kind in ("price", "state") or timed.on_change
         curve, filled, long_gaps = fill_gaps(rows, self._max_gap, hold=hold)
         flaws += long_gaps

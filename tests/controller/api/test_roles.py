@@ -38,7 +38,8 @@ def status():
     return make_status(site=EVERY_ROLE, decision=decision, ledger=ledger, plan=plan, health=health)
 
 
-@pytest.mark.parametrize("role", Role)
+# An operator's contact is no asset, and has no power.
+@pytest.mark.parametrize("role", [role for role in Role if role is not Role.LIMIT])
 def test_a_role_is_shown_as_a_consumer_just_if_it_consumes(role, status):
     names = [spec.name for spec in EVERY_ROLE.devices if spec.role is role]
     assert names, f"add an asset with the role {role} to EVERY_ROLE"

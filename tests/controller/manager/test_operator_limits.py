@@ -160,7 +160,9 @@ def test_a_bad_message_is_refused_with_key_and_cause_and_changes_nothing(message
 
 
 @pytest.mark.parametrize("meter_delay", [0, 4])
-@pytest.mark.parametrize(("kind", "sun_kw", "car_kw"), [("import", 0, 3.2), ("controllable", 0, 4.2), ("controllable", 4, 7.2)])
+@pytest.mark.parametrize(
+    ("kind", "sun_kw", "car_kw"), [("import", 0, 3.2), ("controllable", 0, 4.2), ("controllable", 4, 7.2)]
+)
 def test_a_car_is_dimmed_at_once_and_not_shed(kind, sun_kw, car_kw, meter_delay):
     pv = {"roof": {"rated_kw": 10, "series": sun_kw}}
     run = Run(kind, flexible_load=CAR, pv=pv, meter_delay=meter_delay).run(30).send({"kw": 4.2})

@@ -73,7 +73,9 @@ def test_generation_keeps_to_its_column_and_else_to_its_default(solve):
 
 def test_a_source_that_cannot_be_curtailed_counts_first_and_is_named_in_a_warning():
     pv = ROOF | {"old": {"rated_kw": 5, "curtailable": False}}
-    plan = make_plan(request_for("generation", {"house": [0, 0], "roof": [9, 9], "old": [1, 5]}, {"default_kw": 3}, pv=pv))
+    plan = make_plan(
+        request_for("generation", {"house": [0, 0], "roof": [9, 9], "old": [1, 5]}, {"default_kw": 3}, pv=pv)
+    )
     assert plan.power_kw["roof"] == pytest.approx([2, 0])
     assert plan.warnings == ("limit.dso: sources that cannot be curtailed pass it by 2 kWh",)
 
@@ -88,7 +90,9 @@ def test_an_import_limit_below_the_critical_load_gives_a_plan_that_says_so():
 def test_the_check_rejects_a_plan_that_ignores_a_limit(kind):
     series, tables = {"house": [1, 1, 0], "roof": [0, 0, 9]}, {"flexible_load": CAR, "pv": ROOF}
     with pytest.raises(PlanRejected, match=r"limit\.dso is exceeded"):
-        check_plan(request_for(kind, series, {"default_kw": 4}, **tables), make_plan(request_for(kind, series, **tables)))
+        check_plan(
+            request_for(kind, series, {"default_kw": 4}, **tables), make_plan(request_for(kind, series, **tables))
+        )
 
 
 def test_a_reference_solver_keeps_an_export_limit_and_refuses_a_generation_limit_that_binds():

@@ -49,8 +49,8 @@ async def stopped_once(daemon):
 
 
 @contextlib.asynccontextmanager
-async def running(site, folder=None, **options):
-    clock, plant = Clock(MIDNIGHT, speed=10), Following()
+async def running(site, folder=None, start=MIDNIGHT, **options):
+    clock, plant = Clock(start, speed=10), Following()
     options = {"state_folder": folder, "feeds": Feeds(site, clock, simulated=True), "token": TOKEN} | options
     daemon = Daemon(site, make_series({}), clock, ("127.0.0.1", 0), **options)
     async with serve_devices(site.devices, None, plant, clock), stopped_once(daemon):

@@ -21,6 +21,8 @@ def eastron(power_address):
 
 
 IMAGES = {
+    "modbus-coil": {"bits": {(1, 0): 1}},
+    "modbus-input": {"bits": {(2, 0): 0}},
     "eastron-sdm120": eastron(0x0C),
     "eastron-sdm630": eastron(0x34),
     "sma-sunny-island": {"holding": sma({30877: [0, 1463], 40149: [0] * 4})},
@@ -97,6 +99,8 @@ IMAGES = {
 BATTERY = {"power_kw": -1.5, "soc": 0.62}
 EXPORTING = {"power_kw": -0.7}
 READINGS = {
+    "modbus-coil": {"limit": {"running": True, "power_kw": None}},
+    "modbus-input": {"limit": {"running": False, "power_kw": None}},
     "eastron-sdm120": {"grid": {"power_kw": -1.5, "grid_up": True, "forward_kwh": 0}},
     "eastron-sdm630": {"load": {"power_kw": -1.5, "grid_up": None, "reverse_kwh": 0}},
     "sma-sunny-island": {"grid": EXPORTING, "battery": BATTERY | {"grid_up": False}},

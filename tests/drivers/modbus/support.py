@@ -19,13 +19,17 @@ def spread(blocks):
 class VendorDevice(WireDevice):
     """Refuses each address that it was not given, and records (function, address, words) of each write."""
 
-    def __init__(self, holding=(), inputs=(), read_only=()):
+    def __init__(self, holding=(), inputs=(), read_only=(), bits=()):
         super().__init__()
+        self.bits = dict(bits)
+        """By function and address."""
         self.registers, self.inputs = spread(dict(holding)), spread(dict(inputs))
         self.requests, self.read_only = [], set(read_only)
 
     def _answer(self, request):
         function, address, count = struct.unpack(">BHH", request[:5])
+        if (function, address) in self.bits:
+            return bytes([function, 1, self.bits[function, address]])
         words = [count] if function == 6 else list(struct.unpack(f">{len(request[6:]) // 2}H", request[6:]))
         table = self.inputs if function == 4 else self.registers
         span = range(address, address + (len(words) or count))

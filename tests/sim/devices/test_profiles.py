@@ -22,6 +22,7 @@ from tests.sim.rig import holds, running
 from tests.support import MIDNIGHT, battery, free_port, grid, make_series, make_site
 
 STATE = {
+    "limit": {"running": True},
     "grid": {"power_kw": -0.7},
     "battery": {"power_kw": -1.5, "soc": 0.62},
     "pv": {"power_kw": 3},
