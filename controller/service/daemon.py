@@ -20,7 +20,7 @@ from gridhelm.controller.accounting.flash_wear import FlashWear
 from gridhelm.controller.accounting.ledger import Ledger
 from gridhelm.controller.api.http.access import Access
 from gridhelm.controller.api.http.change_routes import change_routes
-from gridhelm.controller.api.http.limit_routes import limit_routes
+from gridhelm.controller.api.http.limit_routes import LimitRoutes
 from gridhelm.controller.api.http.server import make_app, serve_http
 from gridhelm.controller.api.metrics import Metrics
 from gridhelm.controller.api.mqtt.commands import CommandHandler
@@ -125,8 +125,9 @@ class Daemon:
 
     def make_app(self) -> web.Application:
         """Return the application with all the HTTP routes."""
-        routes = change_routes(self._overrides, self._feeds.http_receivers if self._feeds else {}, self._site.zone)
-        routes = [*limit_routes(self._limits, self._site, self._clock.now), *routes]
+        receivers = self._feeds.http_receivers if self._feeds else {}
+        limits = LimitRoutes(self._limits, self._site, self._clock.now)
+        routes = change_routes(self._overrides, receivers, limits, self._site.zone)
         access = Access(self._token, self._listen[0], self._site.http.hosts)
         app = make_app(self.status, self._metrics.registry, access, routes)
         add_page(app, self.status, self._state_folder)

@@ -22,8 +22,8 @@ class LimitScope:
     """The highest power of each asset that the limit bounds. It is empty for a limit on the connection."""
     share_base_kw: Mapping[str, float]
     """The ratings to whose sum a share refers: those of the named assets, or else of all PV."""
-    batteries: frozenset[str]
-    """The bounded assets that draw while their power is negative."""
+    batteries: Mapping[str, Battery]
+    """The bounded batteries, which draw while their power is negative."""
 
     @classmethod
     def of(cls, limit: OperatorLimit, assets: Mapping[str, Asset]) -> Self:
@@ -34,7 +34,7 @@ class LimitScope:
             if (rated_kw := _rating_kw(limit, asset)) is not None and (limit.assets is None or name in limit.assets)
         }
         arrays = {name: asset.rated_kw for name, asset in assets.items() if isinstance(asset, Pv)}
-        batteries = frozenset(name for name in ratings_kw if isinstance(assets[name], Battery))
+        batteries = {name: asset for name in ratings_kw if isinstance(asset := assets[name], Battery)}
         return cls(limit, ratings_kw, ratings_kw if limit.assets else arrays, batteries)
 
     @property

@@ -10,6 +10,7 @@ from gridhelm.drivers.fleet import Fleet
 from gridhelm.sim.bench.wiring import wire_to_loopback
 from gridhelm.sim.devices.serve import serve_devices
 from gridhelm.sim.live import LivePlant
+from gridhelm.sim.plant.operator_limits import ControlBox
 from gridhelm.sim.plant.plant import Plant
 from tests.drivers.rig import until
 from tests.support import MIDNIGHT, battery, free_port, grid, make_series, make_site, run_cli
@@ -135,3 +136,18 @@ def test_a_bench_reaches_no_relay():
     relay = {"kind": "import", "source": "relay", "device": {"profile": "modbus-input", "url": "tcp://127.0.0.1:1"}}
     site = wire_to_loopback(make_site(grid=grid(), limit={"dso": relay}))
     assert site.all_devices == site.devices
+
+
+@pytest.mark.parametrize("strategy", ["gridhelm", "reactive"])
+def test_the_steady_state_dispatch_keeps_the_limits_without_the_plants_help(strategy, monkeypatch):
+    monkeypatch.setattr(ControlBox, "enforce", lambda box, inputs: None)
+    limits = {
+        "w4": {"kind": "controllable", "source": "http", "default_kw": 4.2},
+        "s2": {"kind": "generation", "source": "http", "default_kw": "30%"},
+    }
+    car = {"car": {"energy_kwh": 22, "max_kw": 11, "from": "00:00", "by": "02:00"}}
+    tables = {"flexible_load": car, "pv": {"roof": {"rated_kw": 10}}, "battery": {"store": battery()}}
+    site = make_site(grid=grid(), limit=limits, load={"house": {}}, **tables)
+    result = gridhelm.backtest(site, make_series({"house": [6, 1], "roof": [0, 9]}), strategies=[strategy])
+    power_kw = result.strategies[strategy].record.power_kw
+    assert [*power_kw["car"], *power_kw["roof"], *power_kw["grid"]] == pytest.approx([4.2, 6.2, 0, 3, 10.2, 4.2])

@@ -1,4 +1,4 @@
-"""The routes by which a client changes something: overrides, a new plan and pushed series."""
+"""The routes by which a client changes something: overrides, a new plan, pushed series and limits."""
 
 from collections.abc import Awaitable, Callable, Mapping
 from http import HTTPStatus
@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from aiohttp import web
 
+from gridhelm.controller.api.http.limit_routes import LimitRoutes
 from gridhelm.controller.api.http.models import OverrideReply, OverridesReply, ReplanReply, SpanReply
 from gridhelm.controller.api.http.replies import error_reply, json_reply, once_started, read_body
 from gridhelm.controller.forecast.providers import pushed
@@ -20,7 +21,7 @@ Receive = Callable[[bytes], Awaitable[Curve]]
 
 
 def change_routes(
-    current: Callable[[], Overrides | None], receivers: Mapping[str, Receive], zone: ZoneInfo
+    current: Callable[[], Overrides | None], receivers: Mapping[str, Receive], limits: LimitRoutes, zone: ZoneInfo
 ) -> list[web.RouteDef]:
     """Return the routes. `current` returns None until the first tick, and `receivers` are by series key."""
 
@@ -43,8 +44,10 @@ def change_routes(
         return json_reply(ReplanReply(status="accepted"), HTTPStatus.ACCEPTED)
 
     async def put_series(request: web.Request) -> web.Response:
-        if not (receive := receivers.get(key := request.match_info["key"])):
-            known = ", ".join(receivers) or "none"
+        if put_limit := limits.as_series.get(key := request.match_info["key"]):
+            return await put_limit(request)
+        if not (receive := receivers.get(key)):
+            known = ", ".join([*receivers, *limits.as_series]) or "none"
             return error_reply(HTTPStatus.NOT_FOUND, f'the series with source = "http" are: {known}')
         curve = await receive(await read_body(request, pushed.MAX_BYTES))
         return json_reply(SpanReply(key=key, start=format_time(curve.start, zone), end=format_time(curve.end, zone)))
@@ -55,4 +58,5 @@ def change_routes(
         web.delete("/api/v1/overrides/{id:[0-9]{1,18}}", cancel),
         web.post("/api/v1/replan", replan),
         web.put("/api/v1/series/{key:.+}", put_series),
+        *limits.routes,
     ]

@@ -1,7 +1,8 @@
 """The routes by which a grid operator, or a bridge to one, sets and withdraws limits."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 from http import HTTPStatus
 
 from aiohttp import web
@@ -14,31 +15,33 @@ from gridhelm.controller.manager.operator.messages import LimitEvent
 from gridhelm.controller.series.times import format_time
 from gridhelm.controller.site import Site
 
+Handler = Callable[[web.Request], Awaitable[web.Response]]
 
-def limit_routes(
-    current: Callable[[], OperatorLimits | None], site: Site, now: Callable[[], float]
-) -> list[web.RouteDef]:
-    """Return the routes, which must come before that of the other series. `current` is None until the first tick."""
-    names = [name for name, limit in site.limits.items() if limit.source == "http"]
 
-    def send(request: web.Request, payload: bytes) -> web.Response:
-        if (name := request.match_info["name"]) not in names:
-            return error_reply(
-                HTTPStatus.NOT_FOUND, f'the limits with source = "http" are: {", ".join(names) or "none"}'
-            )
-        message, start, end = once_started(current()).receive(name, payload, now()), None, None
-        if isinstance(message, LimitEvent):
-            start, end = (time and format_time(time, site.zone) for time in (message.curve.start, message.end))
-        return json_reply(SpanReply(key=site.limits[name].key, start=start or None, end=end or None))
+class LimitRoutes:
+    def __init__(self, current: Callable[[], OperatorLimits | None], site: Site, now: Callable[[], float]) -> None:
+        """`current` returns None until the first tick."""
+        self._current, self._zone, self._now = current, site.zone, now
+        self._keys = {name: limit.key for name, limit in site.limits.items() if limit.source == "http"}
+        path = "/api/v1/limits/{name:.+}"
+        self.routes = [web.put(path, self._put), web.delete(path, self._withdraw)]
+        self.as_series: dict[str, Handler] = {key: partial(self._put, name=name) for name, key in self._keys.items()}
+        """The handler of each limit by series key, for the route of pushed series."""
 
-    async def put(request: web.Request) -> web.Response:
-        return send(request, await read_body(request, MAX_BYTES))
+    async def _put(self, request: web.Request, name: str | None = None) -> web.Response:
+        return self._send(name or request.match_info["name"], await read_body(request, MAX_BYTES))
 
-    async def withdraw(request: web.Request) -> web.Response:
+    async def _withdraw(self, request: web.Request) -> web.Response:
         # A mistyped parameter must not withdraw every event.
-        if unknown := request.query.keys() - {"id"}:
+        if unknown := set(request.query) - {"id"}:
             return error_reply(HTTPStatus.BAD_REQUEST, f"{min(unknown)!r} is not a valid parameter; give id or none")
-        return send(request, json.dumps({"withdraw": request.query.get("id", True)}).encode())
+        return self._send(request.match_info["name"], json.dumps({"withdraw": request.query.get("id", True)}).encode())
 
-    as_series = [web.put(r"/api/v1/series/limit.{name:.+}", put)] if site.limits else []
-    return [web.put("/api/v1/limits/{name:.+}", put), web.delete("/api/v1/limits/{name:.+}", withdraw), *as_series]
+    def _send(self, name: str, payload: bytes) -> web.Response:
+        if name not in self._keys:
+            known = ", ".join(self._keys) or "none"
+            return error_reply(HTTPStatus.NOT_FOUND, f'the limits with source = "http" are: {known}')
+        message = once_started(self._current()).receive(name, payload, self._now())
+        times = (message.curve.start, message.end) if isinstance(message, LimitEvent) else (None, None)
+        start, end = (None if time is None else format_time(time, self._zone) for time in times)
+        return json_reply(SpanReply(key=self._keys[name], start=start, end=end))

@@ -64,7 +64,9 @@ def _add_controllable_limit(limit: AssetLimit, bus: Bus, bought: Variables, draw
     exempt = bus.flow(f"{limit.key}.exempt", np.maximum(bought.upper - limit_kw, 0.0), tie=_EXCESS_TIE_COST)
     bus.constraints(f"{limit.key}.devices", *((draw, 1.0) for draw in draws), (own, -1.0), upper=limit_kw)
     bus.constraints(f"{limit.key}.import", (bought, 1.0), (exempt, -1.0), upper=limit_kw)
-    terms = [(power, -1.0) for power in supplies]
+    # Where the other loads come first, the chord of `max(supply - their load, 0)` is a tighter bound than the supply.
+    share = np.clip(surplus_kw / np.maximum(surplus_kw - bus.fixed_kw, _AT_LIMIT_KW), 0.0, 1.0)
+    terms = [(power, -share) for power in supplies]
     bus.constraints(f"{limit.key}.surplus", (own, 1.0), *terms, upper=np.maximum(bus.fixed_kw, 0.0))
     bus.model.add_complementarity(own, exempt)
 

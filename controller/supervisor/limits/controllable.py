@@ -47,7 +47,9 @@ def bound_charging(
         weights = planned if any(planned.values()) else {n: max(-each.safe_low, 0.0) for n, each in members.items()}
         kw_per_weight = max(limit.kw - load_kw, 0.0) / (sum(weights.values()) or 1.0)
         for name, allowed in members.items():
-            allowed.confine(-kw_per_weight * weights[name], math.inf)
+            charge_kw = kw_per_weight * weights[name]
+            is_too_low = limit.scope.batteries[name].full_rate_only and charge_kw < weights[name]
+            allowed.confine(0.0 if is_too_low else -charge_kw, math.inf)
     if has_surplus or load_kw > limit.kw + margin_kw:
         return replace(envelope, shave_above_kw=min(envelope.shave_above_kw, limit.kw))
     return envelope

@@ -1,6 +1,7 @@
 """The manager against the simulated plant, a tick a second."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -35,7 +36,9 @@ class Run:
             self.now += step
             readings = {name: self.plant.read(name, self.now) for name in self.site.assets}
             self.meter.append(readings["grid"].power_kw)
-            readings["grid"] = Reading(self.now, self.meter[max(-1 - self.meter_delay, -len(self.meter))], grid_up=True)
+            readings["grid"] = replace(
+                readings["grid"], power_kw=self.meter[max(-1 - self.meter_delay, -len(self.meter))]
+            )
             readings = {name: each for name, each in readings.items() if name not in self.unread}
             if self.contact is not None:
                 readings["limit.dso"] = Reading(self.now, running=self.contact)
@@ -229,3 +232,24 @@ def test_a_pushed_limit_of_the_grid_table_is_never_learned(default, before_kw, a
     manager.learn(pushed.curves)
     assert [limit_at(seconds) for seconds in (29, 30, 3629, 3630)] == [9, 4.2, 4.2, after_kw]
     assert manager.plan_request().forecast.import_limit_kw == pytest.approx(after_kw)
+
+
+def test_a_battery_that_charges_only_at_full_rate_pauses():
+    run = Run("controllable", battery={"store": battery(soc_initial=0.5, full_rate_only=True, device=DEVICE)})
+    run.manager.memory.overrides.add({"kind": "charge"}, "http")
+    run.run(10).stays_at(5, store=-5)
+    run.send({"kw": 4.2}).run(4).stays_at(5, store=0)
+
+
+def test_a_car_that_cannot_be_read_stays_dimmed():
+    run = Run("controllable", {"default_kw": 4.2}, flexible_load=CAR).run(10)
+    run.unread = {"car"}
+    run.stays_at(car=4.2)
+
+
+def test_no_limit_applies_on_an_island():
+    tables = {"battery": {"store": battery(soc_initial=0.5)}, "pv": {"roof": {"rated_kw": 10, "series": 4}}}
+    run = Run("generation", {"default_kw": 0}, **tables).run(5)
+    run.stays_at(5, roof=0)
+    run.plant.outage = True
+    run.run(30).stays_at(5, roof=4)

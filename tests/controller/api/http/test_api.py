@@ -71,7 +71,8 @@ def test_the_description_refuses(api, name, value):
 
 
 async def test_the_description_has_every_route_and_fits_the_replies():
-    site = live_site({"import_price": {"source": "http"}}, http={"token": {"env": "UNUSED"}})
+    limit = {"dso": {"kind": "import", "source": "http"}}
+    site = live_site({"import_price": {"source": "http"}}, http={"token": {"env": "UNUSED"}}, limit=limit)
     async with running(site) as (daemon, _, http):
         api, asked = await (await http.get("/api/v1/openapi.json")).json(), set()
 
@@ -91,6 +92,10 @@ async def test_the_description_has_every_route_and_fits_the_replies():
         for series in (0.2, {"start": start, "step": "1h", "values": [0.2, None]}, [{"time": start, "value": 0.2}]):
             await ask("put", "/api/v1/series/{key}", 200, fill={"key": "grid.import_price"}, json=series)
         await ask("put", "/api/v1/series/{key}", 400, fill={"key": "grid.import_price"}, data="{}")
+        event = {"kw": 9, "duration": "1h", "id": "a", "priority": 1}
+        for message in (event, {"kw": "none"}, 9, {"withdraw": "b"}, {"heartbeat": True}):
+            await ask("put", "/api/v1/limits/{name}", 200, fill={"name": "dso"}, json=message)
+        await ask("delete", "/api/v1/limits/{name}", 200, fill={"name": "dso"}, params={"id": "a"})
         await ask("post", "/api/v1/overrides", 201, json={"kind": "reserve", "soc": 0.6, "duration": "90min"})
         await ask("post", "/api/v1/overrides", 401, headers={}, json={"kind": "hold"})
         for body in ("hold", "[]", "[" * 4000, '{"\\ud800": 1}', b"\xff"):
