@@ -9,6 +9,7 @@ import struct
 import aiomqtt
 import pytest
 
+import gridhelm
 from gridhelm.common.tasks import in_background
 from tests.controller.service.live import BANK, BEARER, live_site, running
 from tests.controller.service.support import Run
@@ -171,6 +172,10 @@ def test_the_export_shows_each_limit_beside_the_power_that_it_bounds(tmp_path):
         run.manager.memory.limits.receive("=dso", b'{"kw": 4.2, "duration": "90s"}', run.time)
         run.tick(90, grid_kw=4)
         run.tick(60, grid_kw=9)
-    rows = csv.DictReader(io.StringIO(run_cli("export", tmp_path / "site.toml", "--state-dir", tmp_path).stdout))
+    exported = run_cli("export", tmp_path / "site.toml", "--state-dir", tmp_path).stdout
+    rows = csv.DictReader(io.StringIO(exported))
     found = [(row["grid.kw"], row["limit.=dso"], row["limit.=dso.measured_kw"]) for row in rows]
     assert found == [("9.0", "", ""), ("6.5", "4.2", "4.0"), ("4.0", "4.2", "4.0"), ("9.0", "", "")]
+    (tmp_path / "history.csv").write_text(exported)
+    course = gridhelm.read_series(site, tmp_path / "history.csv").curves["limit.=dso"]
+    assert [course.at(MIDNIGHT + 60 * minute) for minute in range(4)] == [None, 4.2, 4.2, None]
