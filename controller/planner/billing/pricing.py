@@ -103,7 +103,7 @@ class Pricing:
     def _by_interval(self, by_step: Floats) -> Floats:
         """Return the integral over the seconds of each billing interval that lie within the plan."""
         within = np.maximum(self.edges, self._forecast.edges[0])
-        return Curve(self._forecast.edges, by_step).mean_over(within) * np.diff(within)
+        return np.asarray(Curve(self._forecast.edges, by_step).mean_over(within) * np.diff(within))
 
     def _means(self, key: str, otherwise: float) -> Floats:
         steps = self._forecast.steps
