@@ -60,3 +60,7 @@ def test_with_no_fault_protection_adds_no_start_and_no_cost(name):
 @pytest.mark.parametrize("name", no_fault.CASES)
 def test_noisy_slow_and_quantised_devices_raise_no_false_alarm(name):
     assert no_fault.simulate((name, 0.5, True)).false_alarms == {}
+
+
+def test_a_step_test_stays_within_the_rating_of_a_battery_that_is_already_at_it():
+    assert trial(5099) == set()

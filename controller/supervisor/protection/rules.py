@@ -2,6 +2,7 @@
 
 import math
 
+from gridhelm.controller.supervisor.bounds import clip
 from gridhelm.controller.supervisor.generators.loop import GeneratorLoop
 from gridhelm.controller.supervisor.limits.generation import curtail
 from gridhelm.controller.supervisor.loads.loop import LoadLoop
@@ -45,7 +46,13 @@ class Protection:
     def _harm_no_equipment(
         self, tick: Tick, supply: Supply | None, setpoints: dict[str, float], *, grid_up: bool
     ) -> None:
-        """Generate no more than the site can take: as it is measured, or else as it was last known."""
+        """Generate no more than the site can take: as it is measured, or else as it was last known.
+
+        No battery is told to go beyond its rating, not even by a step test.
+        """
+        for name, battery in self._site.batteries.items():
+            if name in setpoints:
+                setpoints[name] = clip(setpoints[name], -battery.max_charge_kw, battery.max_discharge_kw)
         if supply:
             self._surplus.enforce(tick, supply, setpoints, grid_up=grid_up)
             if self._blind_island:
