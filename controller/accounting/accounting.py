@@ -17,6 +17,8 @@ from gridhelm.controller.supervisor.snapshot import Decision, Snapshot
 
 log = logging.getLogger(__name__)
 
+_SAVE_SECONDS = 2.0
+
 
 class Accounting:
     def __init__(self, manager: Manager, ledger: Ledger, wear: FlashWear, compression: float) -> None:
@@ -59,6 +61,12 @@ class Accounting:
                 self._wear.is_final = True
                 self.recorder.stop(reason)
                 await asyncio.to_thread(self._store.close)
+
+    async def save_now(self) -> None:
+        """Write the state, and wait for the disk. A disk that fails or hangs has its own alarm."""
+        if self._store and self.recorder:
+            self.recorder.save_now()
+            await asyncio.to_thread(self._store.wait, _SAVE_SECONDS)
 
     def record_tick(self, snapshot: Snapshot, decision: Decision, measured: Decision) -> None:
         """Count and record one tick.

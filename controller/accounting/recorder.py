@@ -99,6 +99,9 @@ class Recorder:
         """Record that an operator's limit has begun, changed or ended."""
         self._events.append(Event(self._time, "limit", name, text))
 
+    def save_now(self) -> None:
+        self._flush()
+
     def stop(self, reason: str = "") -> None:
         if self._before is not None:
             self._end_minute()

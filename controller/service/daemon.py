@@ -25,6 +25,7 @@ from gridhelm.controller.api.http.server import make_app, serve_http
 from gridhelm.controller.api.metrics import Metrics
 from gridhelm.controller.api.mqtt.commands import CommandHandler
 from gridhelm.controller.api.mqtt.link import MqttLink
+from gridhelm.controller.api.mqtt.state import Topics
 from gridhelm.controller.api.page.routes import add_page
 from gridhelm.controller.api.status import Status
 from gridhelm.controller.manager.manager import Manager
@@ -126,7 +127,7 @@ class Daemon:
     def make_app(self) -> web.Application:
         """Return the application with all the HTTP routes."""
         receivers = self._feeds.http_receivers if self._feeds else {}
-        limits = LimitRoutes(self._limits, self._site, self._clock.now)
+        limits = LimitRoutes(self._limits, self._site, self._clock.now, self._accounting.save_now)
         routes = change_routes(self._overrides, receivers, limits, self._site.zone)
         access = Access(self._token, self._listen[0], self._site.http.hosts)
         app = make_app(self.status, self._metrics.registry, access, routes)
@@ -186,10 +187,9 @@ class Daemon:
             if broker and site.mqtt:
                 if self._feeds:
                     self._feeds.listen_on(broker)
-                for name, limit in site.limits.items():
-                    if limit.topic:
-                        post = partial(self._manager.memory.limits.post, name)
-                        broker.subscribe(limit.topic, post, retained=partial(post, is_retained=True))
+                for name, topic in Topics(site).limits.items():
+                    post = partial(self._manager.memory.limits.post, name)
+                    broker.subscribe(topic, post, retained=partial(post, is_retained=True))
                 commands = CommandHandler(self._overrides, self._token, site.zone)
                 link = None if self._shadow else MqttLink(site, site.mqtt, broker, self.status, commands)
                 await running.enter_async_context(in_background(broker.run()))

@@ -71,7 +71,7 @@ class OperatorLimit(Table):
     source: LimitChannel
     """How the limit arrives."""
     topic: Topic | None = None
-    """The MQTT topic of its messages."""
+    """The MQTT topic of its messages. The default is `limit/NAME` under the daemon's own root."""
     device: DeviceSettings | None = None
     """The input that the relay's contact is wired to."""
     default_kw: Level = NO_LIMIT
@@ -104,8 +104,6 @@ class OperatorLimit(Table):
             if key in self.model_fields_set and self.source not in sources:
                 advice = "; a relay is silent after the max_age of its device" * (key == "silence_after")
                 yield f'{key} does not apply to source = "{self.source}"{advice}'
-        if self.source == "mqtt" and not self.topic:
-            yield 'source = "mqtt" needs a topic, like topic = "operator/limit"'
         if self.source == "relay" and not self.device:
             yield 'source = "relay" needs a device, like device = { profile = "shelly-input", topic = "PREFIX" }'
         if self.assets is not None and self.kind in ("import", "export"):

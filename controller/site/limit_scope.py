@@ -72,6 +72,9 @@ class LimitScope:
         for key in ("default_kw", "on_silence_kw", "closed_kw"):
             if problem := self.level_problem(getattr(limit, key)):
                 yield f"{limit.key}.{key}: {problem}"
+        if limit.device and 0 < self.default_kw <= (closed_kw := self.kw(limit.closed_level)) < math.inf:
+            levels = f"closing the relay would set {closed_kw:g} kW, and default_kw holds {self.default_kw:g} kW anyway"
+            yield f"{limit.key}.default_kw: {levels}; give the level of the closed relay as closed_kw"
 
 
 def _rating_kw(limit: OperatorLimit, asset: Asset) -> float | None:

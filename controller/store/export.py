@@ -113,6 +113,7 @@ def _site_columns(site: Site, stored: dict[str, Floats], notes: list[str]) -> di
             if name not in columns and source.scale and (values := stored.get(SERIES + key)) is not None:
                 columns[name] = as_written(values, MINUTE, source, name)
     missing = [name for name in wanted if name not in columns]
+    notes += [f"{key}: pushed slots are not exported, so a backtest has the normal price" for key in site.slots]
     notes += [f"{name}: never recorded; give backtest another --series for it" for name in missing]
     return columns
 

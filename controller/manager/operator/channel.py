@@ -15,7 +15,7 @@ from gridhelm.drivers.device import Reading
 
 LimitState = Literal["default", "active", "silent"]
 
-_MAX_EVENTS, _MAX_VALUES = 200, 20_000
+_MAX_EVENTS, _MAX_VALUES, _MAX_SEEN = 200, 20_000, 200
 _ALWAYS = np.array([-OPEN_END, 2 * OPEN_END])
 
 
@@ -38,7 +38,7 @@ class SavedChannel(BaseModel):
     is_silent: bool = False
     is_closed: bool | None = None
     logged_kw: float = math.inf
-    last_message: str = ""
+    seen: list[str] = []
 
 
 class Channel:
@@ -54,7 +54,9 @@ class Channel:
         """The events that have not ended, in the order of their arrival."""
         self.heard_at, self.is_closed = saved.heard_at, saved.is_closed
         self.is_silent = saved.is_silent and self.limit.silence_seconds < math.inf
-        self.logged_kw, self.last_message = saved.logged_kw, saved.last_message
+        self.logged_kw = saved.logged_kw
+        self.seen = list(saved.seen)
+        """The digests of the last different messages that were applied, the newest last."""
         self.refusal: str | None = None
         """Why the last message was refused, if its sender gets no answer."""
         self.has_changed = True
@@ -74,6 +76,15 @@ class Channel:
             if len(events) > _MAX_EVENTS or sum(len(each.curve.values) for each in events) > _MAX_VALUES:
                 raise InputError(f"a limit holds {_MAX_EVENTS} events and {_MAX_VALUES} values at most; withdraw some")
             self._keep(events)
+
+    def remember(self, digest: str) -> None:
+        self.seen = [*(each for each in self.seen if each != digest), digest][-_MAX_SEEN:]
+
+    def would_tighten(self, message: Message, now: float) -> bool:
+        """Return whether a message sets a limit for now that is below the present one."""
+        wanted_kw = message.curve.at(now) if isinstance(message, LimitEvent) else None
+        present_kw = self.course(None).at(now)
+        return wanted_kw is not None and wanted_kw < (self.scope.default_kw if present_kw is None else present_kw)
 
     def hear(self, now: float) -> None:
         self.heard_at = self._quiet_since = now
@@ -136,7 +147,7 @@ class Channel:
             _SavedEvent(edges=e.curve.edges.tolist(), values=e.curve.values.tolist(), id=e.id, priority=e.priority)
             for e in self.events
         ]
-        kept = {key: getattr(self, key) for key in ("heard_at", "is_silent", "is_closed", "logged_kw", "last_message")}
+        kept = {key: getattr(self, key) for key in ("heard_at", "is_silent", "is_closed", "logged_kw", "seen")}
         return SavedChannel(kind=self.limit.kind, source=self.limit.source, events=events, **kept)
 
     def _read_relay(self, now: float, monotonic: float, reading: Reading | None) -> None:

@@ -82,8 +82,8 @@ class OperatorLimits:
         message = read_message(payload, channel.scope, now, self._site.zone)
         channel.apply(message, now)
         channel.hear(now)
-        if not isinstance(message, Heartbeat):
-            channel.last_message = _digest(payload)
+        if channel.limit.source == "mqtt" and not isinstance(message, Heartbeat):
+            channel.remember(_digest(payload))
         return message
 
     def post(self, name: str, payload: bytes, *, is_retained: bool = False) -> None:
@@ -172,10 +172,15 @@ class OperatorLimits:
             channel.refusal = str(error)
 
     def _take_retained(self, channel: Channel, payload: bytes) -> None:
-        """A retained message is of unknown age. It is no sign of life, and no duration can count from it."""
-        if (digest := _digest(payload)) == channel.last_message:
+        """A retained message is of unknown age. It is no sign of life, and no duration can count from it.
+
+        One that came before the last may be left over, or may have been sent anew. So it may only tighten the limit.
+        """
+        if [digest := _digest(payload)] == channel.seen[-1:]:
             return
         message = read_message(payload, channel.scope, self._date, self._site.zone)
+        if digest in channel.seen and not channel.would_tighten(message, self._date):
+            return
         if isinstance(message, LimitEvent) and message.end is not None:
             if not message.is_dated:
                 log.warning("%s: a retained message is ignored, as it gives no start or end", channel.limit.key)
@@ -183,7 +188,7 @@ class OperatorLimits:
                 return
         if not isinstance(message, Heartbeat):
             channel.apply(message, self._date)
-            channel.last_message = digest
+            channel.remember(digest)
 
     def _set_course(self, channel: Channel, column: Curve | None, time: float) -> None:
         """Compute a limit's course. A sender that only renews its limit brings no new plan each time."""
@@ -226,4 +231,4 @@ def _ids(channel: Channel) -> set[str]:
 
 
 def _digest(payload: bytes) -> str:
-    return hashlib.sha256(payload).hexdigest()
+    return hashlib.sha256(payload).hexdigest()[:16]

@@ -85,6 +85,31 @@ async def test_a_limit_outranks_an_override_and_is_shown_withdrawn_and_logged(tm
     assert (began[0], "4.2 kW began, by the event '7'" in began[1], "4.2 kW ended" in ended[1]) == (BANK, True, True)
 
 
+async def test_a_limit_is_on_the_disk_when_its_sender_gets_the_answer(tmp_path):
+    site = live_site(http=HTTP, limit={"dso": {"kind": "import", "source": "http"}})
+    async with running(site, tmp_path) as (_, _, http):
+        for name in ("first", "second"):
+            await http.put("/api/v1/limits/dso", json={"kw": 4.2, "id": name}, headers=BEARER)
+            assert any(f'"id":"{name}"' in body for (body,) in query(tmp_path, "SELECT body FROM state"))
+
+
+@pytest.mark.needs("mosquitto")
+async def test_a_withdrawal_that_the_broker_has_kept_does_not_end_a_newer_limit(tmp_path):
+    port, topic = free_port(), "ems/limit/dso"
+    limits = {name: {"kind": "export", "source": "mqtt"} for name in ("dso", "witness")}
+    site = live_site(mqtt={"url": f"mqtt://127.0.0.1:{port}", "topic": "ems"}, limit=limits)
+    async with mosquitto(port), aiomqtt.Client("127.0.0.1", port) as operator:
+        await operator.publish(topic, '{"withdraw": true}', qos=1, retain=True)
+        for start, witness_kw in ((MIDNIGHT, 5), (MIDNIGHT + 600, 6)):
+            await operator.publish("ems/limit/witness", json.dumps({"kw": witness_kw}), qos=1, retain=True)
+            async with running(site, tmp_path, start=start) as (daemon, _, _):
+                await until(lambda kw=witness_kw: limit_of(daemon, "witness") == kw)
+                if start == MIDNIGHT:
+                    await operator.publish(topic, '{"kw": 1, "duration": "1h"}', qos=1)
+                    await until(lambda: limit_of(daemon) == 1)
+                assert limit_of(daemon) == 1
+
+
 def quoted(name):
     return "".join(f"%{byte:02X}" for byte in name.encode())
 

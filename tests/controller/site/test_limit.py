@@ -31,7 +31,7 @@ def test_the_formula_counts_only_devices_of_more_than_4_2_kw():
         ({"default_kw": "60%"}, "limit.dso.default_kw: a share of the PV rating applies only"),
         ({"kind": "export", "on_silence_kw": "60%"}, "limit.dso.on_silence_kw: a share refers to the PV rating"),
         ({"default_kw": "14a"}, 'limit.dso.default_kw: "14a" applies only'),
-        ({"source": "mqtt"}, 'limit.dso: source = "mqtt" needs a topic'),
+        (RELAY | {"default_kw": 4.2, "closed_kw": 7}, "limit.dso.default_kw: closing the relay would set 7 kW"),
         ({"source": "mqtt", "topic": "a/#"}, "limit.dso.topic: 'a/#' should be one topic"),
         ({"source": "relay"}, 'limit.dso: source = "relay" needs a device'),
         ({"closed_kw": 1}, 'limit.dso: closed_kw does not apply to source = "http"'),
