@@ -233,6 +233,7 @@ def schema_keys(schema, path):
 def mqtt():
     topics = Topics(EVERY_ROLE)
     yield from (topic for topic in vars(topics).values() if topic != topics.root)
+    yield topics.limit("NAME")
     yield config_topic(EVERY_ROLE.mqtt.discovery_prefix, topics)
     yield from (f"state: {key}" for key in state_of(make_status(site=EVERY_ROLE, ledger=None)))
     yield from (f"result of {kind}: {key}" for kind in ("replan", "cancel", "nonsense") for key in result_of(kind))

@@ -187,9 +187,11 @@ class Daemon:
             if broker and site.mqtt:
                 if self._feeds:
                     self._feeds.listen_on(broker)
-                for name, topic in Topics(site).limits.items():
-                    post = partial(self._manager.memory.limits.post, name)
-                    broker.subscribe(topic, post, retained=partial(post, is_retained=True))
+                for name, limit in site.limits.items():
+                    if limit.source == "mqtt":
+                        post = partial(self._manager.memory.limits.post, name)
+                        topic = limit.topic or Topics(site).limit(name)
+                        broker.subscribe(topic, post, retained=partial(post, is_retained=True))
                 commands = CommandHandler(self._overrides, self._token, site.zone)
                 link = None if self._shadow else MqttLink(site, site.mqtt, broker, self.status, commands)
                 await running.enter_async_context(in_background(broker.run()))

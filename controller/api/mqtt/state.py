@@ -34,8 +34,10 @@ class Topics:
         self.state = f"{self.root}/state"
         self.command = f"{self.root}/command"
         self.result = f"{self.root}/result"
-        pushed = ((name, limit) for name, limit in site.limits.items() if limit.source == "mqtt")
-        self.limits = {name: limit.topic or f"{self.root}/limit/{slug(name)}" for name, limit in pushed}
+
+    def limit(self, name: str) -> str:
+        """Return the topic of an operator's limit that names none of its own."""
+        return f"{self.root}/limit/{slug(name)}"
 
 
 @dataclass(frozen=True)
