@@ -28,7 +28,7 @@ from gridhelm.sim.devices.serve import serve_devices
 from gridhelm.sim.live import LivePlant
 from gridhelm.sim.plant.plant import Plant
 
-_HELP_SECONDS, _START_SECONDS, _CORE_SHARE, _MEMORY_MB = 0.3, 3.0, 0.02, 200.0
+_HELP_SECONDS, _START_SECONDS, _CORE_SHARE, _MEMORY_MB = 0.3, 3.0, 0.02, 140.0
 _FLAT_SHARE = 0.02
 _SPEED = 7200
 _SCRAPE_SECONDS = 15.0
