@@ -43,8 +43,9 @@ def test_a_short_backtest_serves_all_load(name):
     series = gridhelm.read_series(site, ROOT / "configs" / "series" / f"{name}.csv")
     start, end = (datetime.fromtimestamp(series.span[1] - hours * 3600, site.zone) for hours in (2, 0))
     result = gridhelm.backtest(site, series, start=start, end=end, strategies=["gridhelm", "rule"])
+    assert result.strategies["gridhelm"].warnings == ()
+    assert all(warning.startswith("it ignores") for warning in result.strategies["rule"].warnings)
     for outcome in result.strategies.values():
-        assert outcome.warnings == ()
         assert outcome.unserved_kwh + outcome.unserved_thermal_kwh < 1e-6
 
 

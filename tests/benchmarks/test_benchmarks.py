@@ -39,7 +39,7 @@ def test_zhao_wears_the_battery_less_when_its_life_counts():
 
 def test_every_island_is_served_and_compared_with_cycle_charging():
     [table] = cycle_charging.run(None, days=1)
-    assert [number(row["unserved, kWh"]) for row in table.rows] == [0] * 6
+    assert [number(row["unserved, kWh"]) for row in table.rows] == [0] * 8
     assert all("(to " in row["cycle charging"] for row in table.rows)
 
 

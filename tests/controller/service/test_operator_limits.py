@@ -128,11 +128,12 @@ async def test_a_limit_comes_over_mqtt_and_a_retained_one_is_no_sign_of_life():
             await operator.publish("dso/limit", "low", qos=1)
             await until(lambda: daemon.status().decision.alarms.keys() == {"silence:dso", "feed:limit.dso"})
             await operator.subscribe("ems/state")
-            await operator.publish("dso/limit", '{"heartbeat": true}', qos=1)
             async with asyncio.timeout(30):
                 async for message in operator.messages:
                     if (state := json.loads(message.payload))["limit--dso--state"] == "active":
                         break
+                    # A silence that ends before it is published would bring no new state.
+                    await operator.publish("dso/limit", '{"heartbeat": true}', qos=1)
     assert (state["limit--dso--kw"], state["limit--dso--measured_kw"], state["alarms"]) == (6, 0, 0)
 
 
