@@ -1,16 +1,18 @@
-"""Provide what all benchmarks share: the command line, tables, timing and the description of the hardware."""
+"""Provide what all benchmarks share: the command line, tables, timing, peers and the description of the hardware."""
 
 import argparse
+import json
 import os
 import platform
 import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gridhelm.common.errors import InputError
 
@@ -50,6 +52,21 @@ def timed(work: Callable[[], _Result], repeats: int = 1) -> tuple[_Result, Timin
         wall.append(time.perf_counter() - wall_before)
         cpu.append(time.process_time() - cpu_before)
     return result, Timing(statistics.median(wall), statistics.median(cpu))
+
+
+def ask_peer(name: str, python: Path, driver: Path, task: Mapping[str, Any]) -> list[Any] | None:
+    """Run a peer's driver on the task and return its answers. If it cannot run, print the reason and return None."""
+    try:
+        done = subprocess.run(
+            [python, "-I", driver], input=json.dumps(task), capture_output=True, text=True, check=True
+        )
+    except OSError as error:
+        print(f"{name} is not installed; `make bench` sets it up: {python}: {error.strerror}", file=sys.stderr)
+        return None
+    except subprocess.CalledProcessError as error:
+        print(f"{name} failed:\n{error.stderr}", file=sys.stderr)
+        return None
+    return list(json.loads(done.stdout))
 
 
 def verdict(met: bool) -> str:

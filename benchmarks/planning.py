@@ -1,9 +1,6 @@
 """Time a home's day plan against EMHASS, and measure how that time grows with the horizon and the assets."""
 
-import json
 import statistics
-import subprocess
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.harness import ResultTable, main, timed, verdict
+from benchmarks.harness import ResultTable, ask_peer, main, timed, verdict
 from benchmarks.shapes import synthetic_shapes
 from gridhelm import plan
 from gridhelm.common.errors import InputError
@@ -117,16 +114,9 @@ def _comparison(ours: Sequence[TimedPlan], theirs: Sequence[TimedPlan], target_s
 def _emhass_plans(python: Path, home: _Home, days: Mapping[float, Day], repeats: int) -> list[TimedPlan] | None:
     """Return EMHASS's plan for each day. If EMHASS cannot be run, print the reason and return None."""
     listed = [{"start": start, **{key: row.tolist() for key, row in day.items()}} for start, day in days.items()]
-    task = json.dumps({"step": _STEP, "grid": home.grid, "battery": home.store, "days": listed, "repeats": repeats})
-    try:
-        done = subprocess.run([python, "-I", _PEER_DRIVER], input=task, capture_output=True, text=True, check=True)
-    except OSError as error:
-        print(f"EMHASS is not installed; `make bench` sets it up: {python}: {error.strerror}", file=sys.stderr)
-        return None
-    except subprocess.CalledProcessError as error:
-        print(f"EMHASS failed:\n{error.stderr}", file=sys.stderr)
-        return None
-    return [TimedPlan(*each) for each in json.loads(done.stdout)]
+    task = {"step": _STEP, "grid": home.grid, "battery": home.store, "days": listed, "repeats": repeats}
+    answers = ask_peer("EMHASS", python, _PEER_DRIVER, task)
+    return None if answers is None else [TimedPlan(*each) for each in answers]
 
 
 def _growth(site: Site, days: Mapping[float, Day], repeats: int) -> ResultTable:

@@ -1,7 +1,6 @@
 """Compare a year's bill under URDB tariffs with that of NREL's PySAM."""
 
 import json
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.harness import ResultTable, main, verdict
+from benchmarks.harness import ResultTable, ask_peer, main, verdict
 from benchmarks.shapes import synthetic_shapes
 from gridhelm import backtest
 from gridhelm.common.errors import InputError
@@ -118,16 +117,8 @@ def _pysam_bills(
 ) -> list[list[float] | str] | None:
     """Return PySAM's answer for each case. If PySAM cannot be run, print the reason and return None."""
     listed = {name: load_kw.tolist() for name, load_kw in loads_kw.items()}
-    task = json.dumps({"loads_kw": listed, "cases": [(str(case.path), case.load) for case in cases]})
-    try:
-        done = subprocess.run([python, "-I", _PEER_DRIVER], input=task, capture_output=True, text=True, check=True)
-    except OSError as error:
-        print(f"PySAM is not installed; `make bench` sets it up: {python}: {error.strerror}", file=sys.stderr)
-        return None
-    except subprocess.CalledProcessError as error:
-        print(f"PySAM failed:\n{error.stderr}", file=sys.stderr)
-        return None
-    return list(json.loads(done.stdout))
+    task = {"loads_kw": listed, "cases": [(str(case.path), case.load) for case in cases]}
+    return ask_peer("PySAM", python, _PEER_DRIVER, task)
 
 
 def _loads_kw() -> dict[str, Floats]:
