@@ -34,6 +34,13 @@ class Curve:
             return None
         return float(self.values[index])
 
+    def known_until(self, time: float) -> float:
+        """Return the end of the values that follow `time` without a gap, or `time` itself if it has no value."""
+        if self.at(time) is None:
+            return time
+        gaps = self.edges[:-1][np.isnan(self.values) & (self.edges[:-1] > time)]
+        return float(gaps[0]) if len(gaps) else self.end
+
     def mean_over(self, edges: Floats) -> Floats:
         """Return the mean in each interval between `edges`, which conserves energy.
 

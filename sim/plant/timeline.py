@@ -5,7 +5,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from gridhelm.controller.series.curve import Curve, Floats
+from gridhelm.controller.series.curve import Floats
 from gridhelm.controller.series.site_series import SiteSeries
 from gridhelm.controller.series.time_of_use import time_of_use_over
 from gridhelm.controller.series.times import DAY, parse_time
@@ -42,7 +42,7 @@ class Timeline:
     def __init__(self, site: Site, series: SiteSeries, start: float) -> None:
         self._site, self._series = site, series
         curves = [curve for key, curve in series.curves.items() if key not in site.guides]
-        self.end = min((_known_until(curve, start) for curve in curves), default=math.inf)
+        self.end = min((curve.known_until(start) for curve in curves), default=math.inf)
         """The time at which the series end, or have their first gap. Their last values hold from then on."""
         self._load(start)
 
@@ -61,10 +61,3 @@ class Timeline:
         values = complete_values(self._site, self._series, edges)
         self._edges: list[float] = edges.tolist()
         self._columns: dict[str, list[float]] = {key: column.tolist() for key, column in values.items()}
-
-
-def _known_until(curve: Curve, start: float) -> float:
-    if curve.at(start) is None:
-        return start
-    gaps = curve.edges[:-1][np.isnan(curve.values) & (curve.edges[:-1] > start)]
-    return float(gaps[0]) if len(gaps) else curve.end

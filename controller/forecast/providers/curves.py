@@ -87,14 +87,6 @@ def joined(earlier: Curves, later: Curves) -> Curves:
     return SiteSeries(earlier).joined(later).curves
 
 
-def known_until(curve: Curve, time: float) -> float:
-    """Return the end of the values that follow `time` without a gap, or `time` itself if it has no value."""
-    if curve.at(time) is None:
-        return time
-    gaps = curve.edges[:-1][np.isnan(curve.values) & (curve.edges[:-1] > time)]
-    return float(gaps[0]) if len(gaps) else curve.end
-
-
 def since(curve: Curve, time: float) -> Curve:
     """Return the intervals that end after `time`. The last interval is always kept."""
     first = min(max(int(curve.edges.searchsorted(time, side="right")) - 1, 0), len(curve.values) - 1)

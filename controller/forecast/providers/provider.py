@@ -7,7 +7,7 @@ from datetime import datetime, time, timedelta
 from typing import Any, ClassVar
 from zoneinfo import ZoneInfo
 
-from gridhelm.controller.forecast.providers.curves import Curves, known_until
+from gridhelm.controller.forecast.providers.curves import Curves
 from gridhelm.controller.series.times import DAY, HOUR
 
 PRICE, POWER = "price", "power"
@@ -103,8 +103,8 @@ class DayAhead(Provider):
 
     def due_at(self, fetched_at: float, curves: Curves) -> float:
         """Return the time at which the first missing price is published, or a time soon if that has passed."""
-        end = min((known_until(curve, fetched_at) for curve in curves.values()), default=fetched_at)
-        has_gap = end == fetched_at or any(known_until(curve, fetched_at) < curve.end for curve in curves.values())
+        end = min((curve.known_until(fetched_at) for curve in curves.values()), default=fetched_at)
+        has_gap = end == fetched_at or any(curve.known_until(fetched_at) < curve.end for curve in curves.values())
         published_at = fetched_at if has_gap else self.published_at(end + _EARLY_END)
         return min(max(published_at, fetched_at + _POLL_SECONDS), fetched_at + self.refresh_seconds)
 
